@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.browsing import TITLES, Tally, arrive, chromium, dashboard, serving, tour
 from benchmarks.common import data_folder, measured_project, report
-from brb_core.workspace.projects import first_change
+from brb_core.services.projects import first_change
 from brb_core.workspace.store import Workspace
 
 _TOURS = 5

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from benchmarks.common import data_folder, report, seconds
 from brb_core.data.prepare import Source
-from brb_core.multilevel.region import Layout, Region, read_region
-from brb_core.multilevel.settings import STAGES, Settings
-from brb_core.multilevel.training import Trained, divide, train
+from brb_core.regional.region import Region, RegionColumns, read_region
+from brb_core.regional.settings import STAGES, Settings
+from brb_core.regional.training import Trained, divide, train
 
 CAPACITY = 20.0  # MW, of every station
 FIRST_DAY = date(2019, 1, 1)
@@ -18,7 +18,9 @@ def fleet(folder: Path) -> Region:
     """The stations in `folder`, or in a folder called fleet within it or beside it."""
     for place in (folder, folder / "fleet", folder.resolve().parent / "fleet"):
         if files := sorted(place.glob("station*.csv")):
-            return read_region([Source(file.name, file.read_bytes()) for file in files], Layout(unit="MW"))
+            return read_region(
+                [Source(file.name, file.read_bytes()) for file in files], RegionColumns(unit="MW")
+            )
     raise SystemExit(f"There is no station*.csv in {folder}, or in a fleet folder within it or beside it.")
 
 

@@ -7,11 +7,11 @@ import pandas as pd
 
 from benchmarks.common import data_folder, report
 from benchmarks.region import CAPACITY, FIRST_DAY, fleet
-from brb_core.multilevel.bridge import joined_table, rule_base_change, rule_base_forecast
-from brb_core.multilevel.region import Region
-from brb_core.multilevel.report import ENSEMBLE, Report
-from brb_core.multilevel.settings import STAGES, Settings
-from brb_core.multilevel.training import train
+from brb_core.regional.region import Region
+from brb_core.regional.report import ENSEMBLE, Report
+from brb_core.regional.settings import STAGES, Settings
+from brb_core.regional.training import train
+from brb_core.services.station_rules import joined_table, rule_base_change, rule_base_forecast
 
 _OFF = dict.fromkeys(STAGES, "off")
 _VARIANTS = {

@@ -11,12 +11,13 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from benchmarks.common import DataSet, data_folder, data_set, report, seconds
 from brb_core import BRBRegressor
 from brb_core.arrays import Floats
-from brb_core.model.families import family_named
-from brb_core.model.matching import match
-from brb_core.model.options import BuildOptions
-from brb_core.model.rulebase import RuleBase
-from brb_core.model.variables import TrainingData
-from brb_core.training.settings import PRESETS, TrainSettings
+from brb_core.families import family_named
+from brb_core.families.options import BuildOptions
+from brb_core.model.settings import TrainSettings
+from brb_core.rules.matching import match
+from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.variables import TrainingData
+from brb_core.training.optimizers import PRESETS
 from brb_core.training.trainer import train
 
 

@@ -16,8 +16,8 @@ from benchmarks.common import data_set, report
 from brb_core.compiled import CORES
 from brb_core.data.prepare import Source
 from brb_core.data.recipe import Recipe
+from brb_core.services.projects import first_change
 from brb_core.workspace.jobs import list_jobs
-from brb_core.workspace.projects import first_change
 from brb_core.workspace.store import Workspace
 
 

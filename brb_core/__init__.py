@@ -3,14 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from brb_core import former_names
+from brb_core.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from brb_core.data.reader import read_table
     from brb_core.errors import InputError
     from brb_core.estimator import BRBRegressor, load
-    from brb_core.model.constraints import Band, Bounds, Distance, Lock, Shape, Start, Trend
-    from brb_core.model.fusion import combine
+    from brb_core.rules.constraints import Band, Bounds, Distance, Lock, Shape, Start, Trend
+    from brb_core.rules.fusion import combine
 
-__version__ = "0.1.0"
+former_names.install()
+
 __all__ = [
     "BRBRegressor", "Band", "Bounds", "Distance", "InputError", "Lock", "Shape", "Start", "Trend",
     "combine", "load", "read_table",
@@ -21,7 +25,7 @@ _HOMES = {
     "BRBRegressor": "estimator",
     "load": "estimator",
     "InputError": "errors",
-    "combine": "model.fusion",
+    "combine": "rules.fusion",
     "read_table": "data.reader",
 }
 
@@ -29,7 +33,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'brb_core' has no attribute {name!r}")
-    return getattr(import_module(f"brb_core.{_HOMES.get(name, 'model.constraints')}"), name)
+    return getattr(import_module(f"brb_core.{_HOMES.get(name, 'rules.constraints')}"), name)
 
 
 def __dir__() -> list[str]:

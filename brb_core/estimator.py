@@ -14,16 +14,16 @@ from brb_core.arrays import Floats
 from brb_core.data.columns import numeric_column, pick_columns
 from brb_core.errors import InputError
 from brb_core.explain.trace import Trace, trace
+from brb_core.families.options import BuildOptions
 from brb_core.files import FilePath, read_bytes, write_bytes
-from brb_core.model.constraints import Constraint
 from brb_core.model.model import Model
 from brb_core.model.modelfile import from_json, to_json
-from brb_core.model.options import BuildOptions
-from brb_core.model.table import rules_frame
-from brb_core.model.variables import TrainingData
+from brb_core.model.settings import TrainSettings
+from brb_core.rules.constraints import Constraint
+from brb_core.rules.table import rules_frame
+from brb_core.rules.variables import TrainingData
 from brb_core.text import counted
 from brb_core.training.fitting import fit_model
-from brb_core.training.settings import TrainSettings
 from brb_core.training.trainer import Observer
 
 

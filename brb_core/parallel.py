@@ -7,8 +7,8 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from typing import Any, TypeVar
 
-from brb_core import __version__
 from brb_core.errors import InputError
+from brb_core.version import __version__
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -10,8 +10,8 @@ from pathlib import Path
 import streamlit as st
 
 from brb_core.errors import InputError
+from brb_core.services.classroom import Classroom
 from brb_core.workspace.access import Actor, NotAllowedError, local_actor
-from brb_core.workspace.classroom import Classroom
 from brb_core.workspace.team import read_settings
 from brb_ui import cookies
 

@@ -15,14 +15,14 @@ from brb_core import __version__
 from brb_core.arrays import Floats
 from brb_core.data.prepare import Prepared
 from brb_core.errors import InputError
-from brb_core.evaluation.errors import r_squared, rmse
 from brb_core.evaluation.scores import bias, mae
 from brb_core.explain.attribution import attribute, background
-from brb_core.explain.narrative import narrate
 from brb_core.explain.trace import trace
 from brb_core.forecast.forecaster import Forecaster, own_rows
-from brb_core.model.constraints import Trend
+from brb_core.forecast.narrative import narrate
+from brb_core.metrics import r_squared, rmse
 from brb_core.model.model import Model
+from brb_core.rules.constraints import Trend
 from brb_core.text import number, quantity
 from brb_core.training.audit import audit_model, trend_on_data
 from brb_core.workspace.store import Event, Project, Revision, Workspace

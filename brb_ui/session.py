@@ -13,11 +13,11 @@ from brb_core.arrays import Floats
 from brb_core.data.prepare import Prepared
 from brb_core.data.samples import FIRST_SAMPLE, Sample
 from brb_core.model.model import Model
-from brb_core.model.rulebase import RuleBase
+from brb_core.rules.rulebase import RuleBase
+from brb_core.services.classroom import sample_of
+from brb_core.services.projects import first_change, prepared_data, scored_change
+from brb_core.services.runner import JobRunner
 from brb_core.workspace.access import SAMPLE_AUTHOR, Actor
-from brb_core.workspace.classroom import sample_of
-from brb_core.workspace.projects import first_change, prepared_data, scored_change
-from brb_core.workspace.runner import JobRunner
 from brb_core.workspace.store import Change, Project, Revision, Workspace, default_folder
 from brb_ui import identity
 from brb_ui.messages import confirm, progress_bar, show_confirmation

@@ -4,7 +4,7 @@ import streamlit as st
 
 from brb_ui.navigation import open_page
 from brb_ui.views.data import details, overview
-from brb_ui.views.data.draft import work_through
+from brb_ui.views.data.choices import work_through
 from brb_ui.views.data.source import choose_source, read_files
 
 context = open_page("Data", "Was my file read correctly, and which rows and columns are used?")

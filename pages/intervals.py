@@ -6,14 +6,14 @@ from functools import partial
 import streamlit as st
 
 from brb_ui.navigation import open_page
-from brb_ui.views import draft, intervals, layout
+from brb_ui.views import intervals, layout, pending_edit
 from brb_ui.widgets import pick_one, show_tabs
 
 context = open_page("Intervals", "Why these intervals and representative points?")
-inputs = draft.working_model(context).base.inputs
+inputs = pending_edit.working_model(context).base.inputs
 source = pick_one("Input", [variable.title for variable in inputs], f"input-{context.project.id}")
 with st.container():
-    draft.review(context, source)
+    pending_edit.review(context, source)
 
 views: dict[str, Callable[..., None]] = {
     "Intervals from the data": intervals.show,

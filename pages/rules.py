@@ -3,13 +3,13 @@
 from functools import partial
 
 from brb_ui.navigation import open_page
-from brb_ui.views import draft
+from brb_ui.views import pending_edit
 from brb_ui.views.rules import editor, files, names, overview
 from brb_ui.widgets import show_tabs
 
 context = open_page("Rules", "What does the model believe, and what if I change it?")
 group = overview.pick_group(context)
-source = draft.working_model(context).base.groups[group][-1].source
+source = pending_edit.working_model(context).base.groups[group][-1].source
 overview.pictures(context, group, source)
 
 views = {

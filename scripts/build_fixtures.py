@@ -10,20 +10,20 @@ from brb_core import Lock, Trend, __version__
 from brb_core.data.samples import SAMPLES
 from brb_core.editing.exchange import table_of
 from brb_core.editing.rules import shift
-from brb_core.editing.structure import stated, with_constraint
+from brb_core.editing.structure import with_constraint, with_expert_rules
 from brb_core.exports import to_csv, to_excel
-from brb_core.model.families import FAMILIES
+from brb_core.families import FAMILIES
+from brb_core.families.options import BuildOptions
 from brb_core.model.modelfile import to_json
-from brb_core.model.options import BuildOptions
+from brb_core.model.settings import TrainSettings
+from brb_core.services.projects import first_change, scored_change
+from brb_core.services.training import TrainRequest
+from brb_core.services.worker import run_job
 from brb_core.training.fitting import fit_model
-from brb_core.training.settings import TrainSettings
 from brb_core.workspace import jobs
 from brb_core.workspace.access import Actor
 from brb_core.workspace.archive import export_project
-from brb_core.workspace.projects import first_change, scored_change
 from brb_core.workspace.store import Workspace
-from brb_core.workspace.training_job import TrainRequest
-from brb_core.workspace.worker import run_job
 
 OUT = Path(__file__).resolve().parent.parent / "tests" / "fixtures" / "released" / __version__
 
@@ -47,7 +47,9 @@ def main() -> None:
 
     project = workspace.create_project(sample.title, first_change([sample.source()], sample.recipe)).id
     model, sources = workspace.model(project, 1), workspace.revision(project, 1).sources
-    model = with_constraint(stated(model, shift(model.base, [0], -20)), Lock(rules=(2,), parameter="weight"))
+    model = with_constraint(
+        with_expert_rules(model, shift(model.base, [0], -20)), Lock(rules=(2,), parameter="weight")
+    )
     model = with_constraint(model, Trend(input=model.base.inputs[0].name))
     workspace.commit(project, 1, scored_change(model, data, sources, "edit", "Shifted rule 1"))
     request = TrainRequest(settings=TrainSettings(iterations=100)).model_dump(mode="json")

@@ -8,9 +8,9 @@ import pytest
 
 from brb_core.data.prepare import Source
 from brb_core.data.recipe import Recipe
-from brb_core.model.variables import TrainingData
+from brb_core.rules.variables import TrainingData
+from brb_core.services.projects import first_change
 from brb_core.workspace.access import Actor
-from brb_core.workspace.projects import first_change
 from brb_core.workspace.store import Workspace
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -13,6 +13,13 @@ from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
+# The examples of each release's manual, which must keep running as they were printed.
+EXAMPLES = [*PAGES, *sorted((ROOT / "tests" / "fixtures" / "interface").glob("*/*.md"))]
+
+
+def short(page):
+    return f"{page.parent.name}/{page.name}"
+
 
 def blocks(page, language):
     return re.findall(
@@ -26,9 +33,7 @@ def in_a_clone(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in EXAMPLES if blocks(page, "python")], ids=short)
 def test_python_examples_run(page, in_a_clone):
     names = {}
     for block in blocks(page, "python"):
@@ -36,9 +41,7 @@ def test_python_examples_run(page, in_a_clone):
     assert len(names) > 1
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in EXAMPLES if blocks(page, "console")], ids=short)
 def test_command_examples_run(page, in_a_clone, monkeypatch):
     for line in "".join(blocks(page, "console")).replace("\\\n", " ").splitlines():
         monkeypatch.setattr(sys, "argv", shlex.split(line.removeprefix("$ "), comments=True))

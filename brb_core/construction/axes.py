@@ -7,8 +7,8 @@ import numpy as np
 from brb_core.arrays import Floats
 from brb_core.construction.clustering import best_size, bic_curve, cluster, fuzzy_c_means
 from brb_core.construction.points import representative_points
-from brb_core.model.rulebase import Axis
-from brb_core.model.variables import Variable
+from brb_core.rules.rulebase import Axis
+from brb_core.rules.variables import Variable
 
 Placement = Literal["fcm", "dwds", "even"]
 _SKETCH = 512

@@ -3,7 +3,7 @@
 import numpy as np
 
 from brb_core.arrays import Floats, Ints
-from brb_core.model.matching import grade_membership, interval_of
+from brb_core.rules.matching import grade_membership, interval_of
 
 _PRIOR_ROWS = 1e-3
 

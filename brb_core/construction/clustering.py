@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from brb_core.arrays import Floats
-from brb_core.model.matching import interval_of
+from brb_core.rules.matching import interval_of
 
 MAX_CLUSTERS = 15
 MIN_INTERVAL_ROWS = 2

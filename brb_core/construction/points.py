@@ -3,7 +3,7 @@
 import numpy as np
 
 from brb_core.arrays import Floats
-from brb_core.model.matching import interval_of
+from brb_core.rules.matching import interval_of
 
 BANDWIDTH = 0.05
 

@@ -8,7 +8,7 @@ import numpy as np
 from brb_core.arrays import Bools, Floats
 from brb_core.data.cleaning import bad_values, repeated_rows, sentinel_values
 from brb_core.data.columns import find_column
-from brb_core.data.pipeline import combined
+from brb_core.data.pipeline import clean_and_join
 from brb_core.data.prepare import Usable, usable_rows
 from brb_core.data.quantities import HIGH_SENTINELS, LOW_SENTINELS, WEATHER, possible_range, quantity_of
 from brb_core.data.ranking import pearson
@@ -50,7 +50,7 @@ class Marked:
 
 
 @dataclass(frozen=True)
-class Finding:
+class DataFinding:
     key: str  # of TITLES
     count: int
     text: str
@@ -176,7 +176,7 @@ def gives_away(name: str, unit: str, x: Floats, y: Floats) -> float | None:
     )
 
 
-def _gaps(main: Series, used: Sequence[tuple[Series, str, bool]]) -> Finding:
+def _gaps(main: Series, used: Sequence[tuple[Series, str, bool]]) -> DataFinding:
     marked = [Marked(series, name, np.isnan(series.values(name))) for series, name, _ in used]
     marked = [own for own in marked if own.rows.any()]
     blanks, absent, parts = sum(int(own.rows.sum()) for own in marked), 0, []
@@ -198,10 +198,10 @@ def _gaps(main: Series, used: Sequence[tuple[Series, str, bool]]) -> Finding:
             ]
     if blanks:
         parts.append(f"The columns in use lack {counted(blanks, 'value')}.")
-    return Finding("gaps", absent + blanks, " ".join(parts) or "No time or value is missing.", marked)
+    return DataFinding("gaps", absent + blanks, " ".join(parts) or "No time or value is missing.", marked)
 
 
-def _value_findings(files: Sequence[Series], recipe: Recipe) -> list[Finding]:
+def _value_findings(files: Sequence[Series], recipe: Recipe) -> list[DataFinding]:
     rules = value_rules(files, recipe)
     caught = [
         (kind, Marked(s, name, bad)) for s in files for kind, name, bad in bad_values(s, rules) if bad.any()
@@ -225,12 +225,12 @@ def _value_findings(files: Sequence[Series], recipe: Recipe) -> list[Finding]:
             "stuck": "No reading stays still for long. Zeros at night and rated power do not count.",
         }
         findings.append(
-            Finding(key, sum(int(m.rows.sum()) for m in marked), " ".join(parts) or clean[key], marked)
+            DataFinding(key, sum(int(m.rows.sum()) for m in marked), " ".join(parts) or clean[key], marked)
         )
     return findings
 
 
-def _fault_findings(usable: Usable, recipe: Recipe) -> list[Finding]:
+def _fault_findings(usable: Usable, recipe: Recipe) -> list[DataFinding]:
     faults = usable.faults(recipe.split.test_share)
     driver = None if faults.driver is None else usable.inputs[faults.driver]
     cause = quoted(driver) if driver else "the inputs"
@@ -247,12 +247,12 @@ def _fault_findings(usable: Usable, recipe: Recipe) -> list[Finding]:
         if driver is None and key != "outliers":
             said = "Not checked: that takes 40 rows, and an input that the target clearly rises with."
         findings.append(
-            Finding(key, count, said, [Marked(usable.series, usable.target, rows, driver)] * bool(count))
+            DataFinding(key, count, said, [Marked(usable.series, usable.target, rows, driver)] * bool(count))
         )
     return findings
 
 
-def giveaway_finding(usable: Usable) -> Finding:
+def giveaway_finding(usable: Usable) -> DataFinding:
     units = usable.series.units
     found = {
         name: correlation
@@ -260,17 +260,17 @@ def giveaway_finding(usable: Usable) -> Finding:
         if (correlation := gives_away(name, units.get(name, ""), x, usable.y))
     }
     if not found:
-        return Finding("giveaway", 0, "No input is just another reading of the target.")
+        return DataFinding("giveaway", 0, "No input is just another reading of the target.")
     named = listing(f"{quoted(name)} (correlation {correlation:.3f})" for name, correlation in found.items())
     text = (
         f"{named} nearly give{'s' * (len(found) == 1)} away the target. The model will look accurate, "
         "but such a reading is not known before the power is."
     )
     marked = [Marked(usable.series, usable.target, np.zeros(len(usable.y), bool), name) for name in found]
-    return Finding("giveaway", len(found), text, marked, tuple(found))
+    return DataFinding("giveaway", len(found), text, marked, tuple(found))
 
 
-def _counter_finding(files: Sequence[Series], recipe: Recipe) -> Finding:
+def _counter_finding(files: Sequence[Series], recipe: Recipe) -> DataFinding:
     name = next((own for own in recipe.steps.counters if power_name(own) == recipe.target), recipe.target)
     for series in files:
         column = series.find(name)
@@ -281,13 +281,13 @@ def _counter_finding(files: Sequence[Series], recipe: Recipe) -> Finding:
             and is_counter(series.values(column)[series.order()])
         ):
             text = f"{quoted(column)} only rises, apart from resets, so it counts energy. It is not power."
-            return Finding(
+            return DataFinding(
                 "counter", 1, text, [Marked(series, column, np.zeros(len(series), bool))], (column,)
             )
-    return Finding("counter", 0, "The target rises and falls, as power does.")
+    return DataFinding("counter", 0, "The target rises and falls, as power does.")
 
 
-def run_checks(files: Sequence[Series], recipe: Recipe) -> list[Finding]:
+def run_checks(files: Sequence[Series], recipe: Recipe) -> list[DataFinding]:
     """Every check, on files from `pipeline.shaped`. A fault is reported whether or not the recipe fixes it.
 
     The checks that compare the target with the inputs are left out while no usable rows can be made.
@@ -297,9 +297,13 @@ def run_checks(files: Sequence[Series], recipe: Recipe) -> list[Finding]:
     count = int(repeated.sum())
     text = f"{counted(count, 'row')} with the time of an earlier row." if count else "No time is repeated."
     shown = [Marked(main, name, repeated) for series, name, _ in used if series is main and count][:1]
-    findings = [_gaps(main, used), Finding("repeats", count, text, shown), *_value_findings(files, recipe)]
+    findings = [
+        _gaps(main, used),
+        DataFinding("repeats", count, text, shown),
+        *_value_findings(files, recipe),
+    ]
     try:
-        series = combined(files, recipe.steps, Ledger(), recipe.inputs, recipe.circular)
+        series = clean_and_join(files, recipe.steps, Ledger(), recipe.inputs, recipe.circular)
         usable = usable_rows(series, recipe, Ledger())
     except InputError:
         return [*findings, _counter_finding(files, recipe)]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from brb_core.arrays import Bools, Floats
 from brb_core.data.quantities import quantity_of
-from brb_core.model.variables import TrainingData, Variable
+from brb_core.rules.variables import TrainingData, Variable
 
 _PRODUCING = 0.02  # of the peak
 _FEWEST_DAYS = 3

@@ -11,7 +11,7 @@ import pandas as pd
 from brb_core.arrays import Bools, Floats
 from brb_core.data.columns import find_column, pick_columns
 from brb_core.data.options import ReadOptions, zone_named
-from brb_core.data.pipeline import combined, joined_name, night_rows, shaped
+from brb_core.data.pipeline import clean_and_join, joined_name, night_rows, select_and_unfold
 from brb_core.data.prepare import Source
 from brb_core.data.reader import Reading, Table
 from brb_core.data.reading.remarks import quoted
@@ -71,7 +71,7 @@ def _new_rows(
     last: bool = True,
 ) -> NewRows:
     steps = recipe.steps if recipe else Steps()
-    files = shaped(tables, steps, ledger, training=False)
+    files = select_and_unfold(tables, steps, ledger, training=False)
     files[0] = _on_trained_clock(files[0], recipe.reading.zone if recipe else None, ledger)
     if last and not any(map(files[0].find, inputs)):  # past power, with weather for the days to forecast
         before = len(files[0])
@@ -89,7 +89,7 @@ def _new_rows(
             if find_column([joined_name(name, number) for number in range(2, 10)], wanted)
         }
         files = [replace(files[0], frame=files[0].frame.rename(columns=alone))]
-    series = combined(files, steps, ledger, inputs, recipe.circular if recipe else None, training=False)
+    series = clean_and_join(files, steps, ledger, inputs, recipe.circular if recipe else None, training=False)
     X, night, notes = pick_columns(series.frame, inputs), steps.night, []
     if night and not series.find(night.column):
         notes.append(f"The column {quoted(night.column)} is missing, so night rows are not marked.")

@@ -23,7 +23,9 @@ def joined_name(name: str, file: int) -> str:
     return titled(f"{title} (file {file})", unit)
 
 
-def shaped(tables: Sequence[Table], steps: Steps, ledger: Ledger, *, training: bool = True) -> list[Series]:
+def select_and_unfold(
+    tables: Sequence[Table], steps: Steps, ledger: Ledger, *, training: bool = True
+) -> list[Series]:
     """Each file with one unit chosen and its days unfolded, and with no name that another file has."""
     files: list[Series] = []
     chosen = opened = False
@@ -53,7 +55,7 @@ def shaped(tables: Sequence[Table], steps: Steps, ledger: Ledger, *, training: b
     return files
 
 
-def combined(
+def clean_and_join(
     files: Sequence[Series], steps: Steps, ledger: Ledger, inputs: Sequence[str] = (),
     circular: Mapping[str, float] | None = None, *, training: bool = True,
 ) -> Series:  # fmt: skip

@@ -10,7 +10,7 @@ from brb_core.arrays import Floats
 from brb_core.data.columns import find_column, pick_columns, require_column
 from brb_core.data.daylight import dark_hours
 from brb_core.data.faults import REASONS, Faults, find_faults
-from brb_core.data.pipeline import combined, night_rows, shaped
+from brb_core.data.pipeline import clean_and_join, night_rows, select_and_unfold
 from brb_core.data.quantities import quantity_of
 from brb_core.data.reader import Table, read_table
 from brb_core.data.reading.remarks import quoted
@@ -18,7 +18,7 @@ from brb_core.data.recipe import Recipe
 from brb_core.data.series import Ledger, Series
 from brb_core.data.splits import Split, split_rows
 from brb_core.errors import InputError
-from brb_core.model.variables import MIN_ROWS, TrainingData
+from brb_core.rules.variables import MIN_ROWS, TrainingData
 from brb_core.text import counted, listing
 
 
@@ -125,9 +125,9 @@ def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepa
     for name in (recipe.target, *recipe.inputs):
         if find_column(table.time_columns, name) and not find_column(list(table.frame), name) and not others:
             raise InputError(f"{quoted(name)} is the time column, so it cannot be the target or an input.")
-    files = shaped([table, *others], recipe.steps, ledger)
+    files = select_and_unfold([table, *others], recipe.steps, ledger)
     usable = usable_rows(
-        combined(files, recipe.steps, ledger, recipe.inputs, recipe.circular), recipe, ledger
+        clean_and_join(files, recipe.steps, ledger, recipe.inputs, recipe.circular), recipe, ledger
     )
     index, kept = usable.series.frame.index, np.ones(len(usable.y), bool)
     if recipe.steps.leave_out:

@@ -11,7 +11,7 @@ from brb_core.data.checks import gives_away, is_counter, sentinels_in, with_valu
 from brb_core.data.cleaning import repeated_rows, sentinel_values
 from brb_core.data.columns import require_column
 from brb_core.data.derived import ELEVATION
-from brb_core.data.pipeline import combined, shaped
+from brb_core.data.pipeline import clean_and_join, select_and_unfold
 from brb_core.data.quantities import WEATHER, period_of, quantity_of
 from brb_core.data.ranking import spearman
 from brb_core.data.reader import Table
@@ -173,8 +173,8 @@ def not_inputs(tables: Sequence[Table], steps: Steps) -> list[str]:
 def suggest_recipe(tables: Sequence[Table], target: str | None = None, steps: Steps | None = None) -> Recipe:
     """The recipe that the Data page starts from. `tables` are the main file and any to join to it."""
     steps = steps or suggest_shape(tables[0])
-    files = shaped(tables, steps, Ledger())
-    series = combined(files, steps, Ledger())
+    files = select_and_unfold(tables, steps, Ledger())
+    series = clean_and_join(files, steps, Ledger())
     if target is not None:
         target = require_column(series.names, target)
     else:
@@ -182,7 +182,7 @@ def suggest_recipe(tables: Sequence[Table], target: str | None = None, steps: St
         energy = target in series.numeric and quantity_of(target, series.units.get(target, "")) == "energy"
         if energy and series.has_time and is_counter(_known(series, target)):
             steps, target = steps.but(counters=(*steps.counters, target)), power_name(target)
-            series = combined(files, steps, Ledger())
+            series = clean_and_join(files, steps, Ledger())
     inputs = suggest_inputs(series, target, not_inputs(tables, steps))
     if not inputs:  # a constant column is offered all the same, so that the refusal names it
         inputs = [name for name in series.numeric if name != target and quantity_of(name) in WEATHER][:1]

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from brb_core.errors import InputError
-from brb_core.model.families import family_named
-from brb_core.model.families.base import blank_base
+from brb_core.families import family_named
+from brb_core.families.base import blank_base
 from brb_core.model.model import Model
-from brb_core.model.rulebase import Axis, RuleBase
-from brb_core.model.variables import Variable
+from brb_core.rules.rulebase import Axis, RuleBase
+from brb_core.rules.variables import Variable
 from brb_core.text import split_unit
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from brb_core.model.model import Model
-from brb_core.model.rulebase import RuleBase
+from brb_core.rules.rulebase import RuleBase
 from brb_core.text import counted, listing, number
 
 

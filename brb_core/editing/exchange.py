@@ -11,13 +11,13 @@ import pandas as pd
 from brb_core.data.columns import find_column
 from brb_core.editing.by_hand import variable_over
 from brb_core.editing.rules import normalised
-from brb_core.editing.sheet import Sheet
+from brb_core.editing.sheet import RuleSheet
 from brb_core.errors import InputError
-from brb_core.model.constraints import Scoped
-from brb_core.model.families import family_named
-from brb_core.model.fusion import SUM_TOLERANCE
+from brb_core.families import family_named
 from brb_core.model.model import Model
-from brb_core.model.rulebase import PREVIOUS, Axis, BeliefSumError, Group, RuleBase
+from brb_core.rules.constraints import Scoped
+from brb_core.rules.fusion import SUM_TOLERANCE
+from brb_core.rules.rulebase import PREVIOUS, Axis, BeliefSumError, Group, RuleBase
 from brb_core.text import listing
 
 PREVIOUS_NAME = "(estimate so far)"
@@ -70,7 +70,7 @@ def read_rules(content: bytes, family: str | None = None, *, normalise: bool = F
     BeliefSumError means that `normalise` would help. It scales rows that sum to more than 1, and
     those short of 1 by no more than rounding; any other shortfall stays, as ignorance.
     """
-    sheet = Sheet.read(content)
+    sheet = RuleSheet.read(content)
     sheet.require("input")
     depth = next(k for k in itertools.count(1) if not sheet.has(_numbered("input", k)))
     known = {_numbered(name, k) for name in _AXIS_COLUMNS for k in range(depth)} | set(_RULE_COLUMNS)
@@ -157,7 +157,7 @@ def _numbered(column: str, position: int) -> str:
     return f"{column} {position + 1}" if position else column
 
 
-def _grades(sheet: Sheet, columns: Sequence[str]) -> tuple[tuple[str, ...], list[float]]:
+def _grades(sheet: RuleSheet, columns: Sequence[str]) -> tuple[tuple[str, ...], list[float]]:
     if len(columns) < 2:
         raise InputError(
             "The table needs a column of beliefs for each grade, such as “Low = 0” and “High = 100”."
@@ -178,7 +178,7 @@ def _grades(sheet: Sheet, columns: Sequence[str]) -> tuple[tuple[str, ...], list
 
 
 def _groups(
-    sheet: Sheet, depth: int, inputs: dict[str, list[float]], periods: dict[str, float | None]
+    sheet: RuleSheet, depth: int, inputs: dict[str, list[float]], periods: dict[str, float | None]
 ) -> tuple[tuple[Group, ...], list[int]]:
     """The groups, and the sheet's rows in rule order. `inputs` receives the values written for each input."""
     members: dict[tuple[str, ...], list[int]] = {}
@@ -218,7 +218,7 @@ def _groups(
     return tuple(groups), order
 
 
-def _axis(sheet: Sheet, rows: list[int], k: int) -> tuple[Axis, list[int]]:
+def _axis(sheet: RuleSheet, rows: list[int], k: int) -> tuple[Axis, list[int]]:
     """One condition column of some rows: its axis, and each row's position along it."""
     reference, start, end = (_numbered(name, k) for name in ("reference", "from", "to"))
     weight = sheet.fraction(rows[0], _numbered("attribute weight", k), 1.0)

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from brb_core.arrays import Floats
-from brb_core.evaluation.errors import rmse
 from brb_core.explain.attribution import background
 from brb_core.explain.response import response, sweep_values
-from brb_core.model.constraints import Lock
+from brb_core.metrics import rmse
 from brb_core.model.model import Model
-from brb_core.model.parameters import to_vector
-from brb_core.model.variables import TrainingData
+from brb_core.rules.constraints import Lock
+from brb_core.rules.parameters import to_vector
+from brb_core.rules.variables import TrainingData
 
 _CURVE_ROWS = 8
 
 
 @dataclass(frozen=True)
-class Errors:
+class PreviewErrors:
     """One model's RMSE, in the target's unit; NaN where there are no such rows."""
 
     all_rows: float
@@ -33,7 +33,7 @@ class Preview:
     after: Floats
     rows: int
     touched: int  # rows whose prediction changes
-    errors: dict[str, Errors]  # "original", "previous" and "edited"; empty with no data
+    errors: dict[str, PreviewErrors]  # "original", "previous" and "edited"; empty with no data
 
 
 def preview(
@@ -53,7 +53,7 @@ def preview(
     }
     touched = np.abs(predicted["edited"] - predicted["previous"]) > 1e-7 * previous.base.target.span
     errors = {
-        name: Errors(rmse(own, rows.y), rmse(own[touched], rows.y[touched]))
+        name: PreviewErrors(rmse(own, rows.y), rmse(own[touched], rows.y[touched]))
         for name, own in predicted.items()
     }
     return Preview(values, before, after, len(rows), int(touched.sum()), errors)

@@ -8,12 +8,12 @@ from scipy.optimize import brentq, isotonic_regression
 from brb_core.arrays import Bools, Floats, Ints
 from brb_core.construction.beliefs import gibm, observed_beliefs
 from brb_core.errors import InputError
-from brb_core.model.families import family_named
-from brb_core.model.fusion import SUM_TOLERANCE
-from brb_core.model.matching import grade_membership
-from brb_core.model.rulebase import RuleBase
-from brb_core.model.shapes import is_single_peaked, monotone, single_peaked
-from brb_core.model.variables import TrainingData
+from brb_core.families import family_named
+from brb_core.rules.fusion import SUM_TOLERANCE
+from brb_core.rules.matching import grade_membership
+from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.shapes import is_single_peaked, monotone, single_peaked
+from brb_core.rules.variables import TrainingData
 
 
 def normalised(beliefs: Floats, *, below: bool = False) -> Floats:

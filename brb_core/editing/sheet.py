@@ -17,7 +17,7 @@ _YES, _NO = {"", "yes", "true", "1", "1.0", "on"}, {"no", "false", "0", "0.0", "
 
 
 @dataclass(frozen=True)
-class Sheet:
+class RuleSheet:
     """Rows are indexed from 0 as they stand in the file. Columns are found by name, in any case."""
 
     cells: list[list[str]]
@@ -26,7 +26,7 @@ class Sheet:
     rows: list[int]  # the rows below the header that hold anything
 
     @classmethod
-    def read(cls, content: bytes) -> "Sheet":
+    def read(cls, content: bytes) -> "RuleSheet":
         """Read CSV, or a workbook's first sheet. The header is the first row with a cell “input”."""
         if len(content) > _MAX_BYTES:
             raise InputError("This file is too large to be a rule table: the limit is 20 MB.")

@@ -11,17 +11,17 @@ import numpy as np
 from brb_core.arrays import Floats
 from brb_core.editing.rules import reset_to_data
 from brb_core.errors import InputError
-from brb_core.model.constraints import Constraint, Lock, Scoped
-from brb_core.model.matching import interval_of, match
+from brb_core.families.options import BuildOptions
 from brb_core.model.model import Model
-from brb_core.model.options import BuildOptions
-from brb_core.model.parameters import from_vector, split, to_vector
-from brb_core.model.rulebase import Axis, RuleBase
-from brb_core.model.variables import TrainingData
+from brb_core.rules.constraints import Constraint, Lock, Scoped
+from brb_core.rules.matching import interval_of, match
+from brb_core.rules.parameters import from_vector, split, to_vector
+from brb_core.rules.rulebase import Axis, RuleBase
+from brb_core.rules.variables import TrainingData
 from brb_core.text import number
 
 
-def stated(model: Model, base: RuleBase) -> Model:
+def with_expert_rules(model: Model, base: RuleBase) -> Model:
     """The model with rules that a person has set, which makes them the expert's table too."""
     return model.but(base=base, expert=base)
 
@@ -144,7 +144,7 @@ def resized(model: Model, source: int, data: TrainingData, options: BuildOptions
     model = _resampled(model, group, position, replace(axis, weight=model.base.axis_of(source).weight))
     if axis.boundaries is None:
         return model
-    return stated(model, reset_to_data(model.base, model.base.grid(group).ravel().tolist(), data))
+    return with_expert_rules(model, reset_to_data(model.base, model.base.grid(group).ravel().tolist(), data))
 
 
 def _resampled(model: Model, group: int, position: int, axis: Axis) -> Model:

@@ -9,7 +9,7 @@ import numpy as np
 
 from brb_core.arrays import Floats
 from brb_core.deep import NetworkRegressor, require_deep
-from brb_core.model.variables import TrainingData
+from brb_core.rules.variables import TrainingData
 
 Predictor = Callable[[Floats], Floats]
 

@@ -7,12 +7,12 @@ from pydantic import Field, model_validator
 from brb_core.errors import InputError
 from brb_core.evaluation.baselines import BASELINES
 from brb_core.evaluation.protocols import Protocol
-from brb_core.model.constraints import Constraints
-from brb_core.model.families import FAMILIES, family_named
-from brb_core.model.options import BuildOptions
+from brb_core.families import FAMILIES, family_named
+from brb_core.families.options import BuildOptions
+from brb_core.model.settings import TrainSettings
 from brb_core.records import Record
+from brb_core.rules.constraints import Constraints
 from brb_core.training.optimizers import optimizer_named
-from brb_core.training.settings import TrainSettings
 
 SAVED = "saved"  # the project's rules as they stand, which are not fitted again
 

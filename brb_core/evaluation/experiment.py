@@ -9,14 +9,14 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from brb_core.errors import InputError
-from brb_core.evaluation.cells import Cell, Outcome, Subject, run_cell
 from brb_core.evaluation.design import Part, Study
 from brb_core.evaluation.protocols import make_folds
+from brb_core.evaluation.trials import Subject, Trial, TrialResult, run_trial
 from brb_core.files import read_bytes, write_bytes
 from brb_core.parallel import run_all
 
 
-class Shelf(typing.Protocol):
+class TrialStore(typing.Protocol):
     """Where finished cells are kept. A dict will do."""
 
     def get(self, key: str, /) -> bytes | None: ...
@@ -48,8 +48,8 @@ class Results:
 
     study: Study
     subject: Subject
-    cells: list[tuple[Part, Cell]]
-    outcomes: dict[str, Outcome]  # by the cell's key
+    cells: list[tuple[Part, Trial]]
+    outcomes: dict[str, TrialResult]  # by the cell's key
 
     @property
     def total(self) -> int:
@@ -62,7 +62,7 @@ class Results:
         return sum(bool(outcome.failure) for outcome in self.outcomes.values())
 
 
-def plan(study: Study, subject: Subject) -> list[tuple[Part, Cell]]:
+def plan(study: Study, subject: Subject) -> list[tuple[Part, Trial]]:
     """Every cell of a study. Within a part and a seed, all contenders share the same folds."""
     effort, data, cells = study.effort, subject.data, []
     for part in study.parts:
@@ -74,20 +74,20 @@ def plan(study: Study, subject: Subject) -> list[tuple[Part, Cell]]:
                     max_rows=effort.max_rows,
                 )  # fmt: skip
             cells += [
-                (part, Cell(subject, contender, fold, seed, part.level, effort.slow_rows))
+                (part, Trial(subject, contender, fold, seed, part.level, effort.slow_rows))
                 for fold in folds
                 for contender in contenders
             ]
     return cells
 
 
-def kept_results(study: Study, subject: Subject, shelf: Shelf) -> Results:
+def kept_results(study: Study, subject: Subject, shelf: TrialStore) -> Results:
     """What is already on the shelf. A damaged entry counts as not yet done."""
     cells, outcomes = plan(study, subject), {}
     for key in {cell.key for _, cell in cells}:
         try:
             if content := shelf.get(key):
-                outcomes[key] = Outcome.model_validate_json(content)
+                outcomes[key] = TrialResult.model_validate_json(content)
         except ValidationError:
             continue
     return Results(study, subject, cells, outcomes)
@@ -96,7 +96,7 @@ def kept_results(study: Study, subject: Subject, shelf: Shelf) -> Results:
 def run_study(
     study: Study,
     subject: Subject,
-    shelf: Shelf | None = None,
+    shelf: TrialStore | None = None,
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -107,7 +107,7 @@ def run_study(
     shelf = {} if shelf is None else shelf
     results = kept_results(study, subject, shelf)
     outcomes, total = results.outcomes, results.total
-    waiting: dict[str, Cell] = {}
+    waiting: dict[str, Trial] = {}
     for _, cell in results.cells:
         if cell.key not in outcomes or outcomes[cell.key].failure:
             waiting.setdefault(cell.key, replace(cell, stop_file=stop_file))
@@ -116,7 +116,9 @@ def run_study(
         progress(done / total, f"{done} of {total} fits done")
     if not waiting:
         return results
-    with closing(run_all(run_cell, waiting.values(), jobs=jobs, scheduler=scheduler, lost=_lost)) as finished:
+    with closing(
+        run_all(run_trial, waiting.values(), jobs=jobs, scheduler=scheduler, lost=_lost)
+    ) as finished:
         for position, outcome in finished:
             if outcome is None:
                 break
@@ -129,5 +131,5 @@ def run_study(
     return results
 
 
-def _lost(_: Cell) -> Outcome | None:
-    return Outcome(failure="It ended its worker process twice, perhaps for lack of memory.")
+def _lost(_: Trial) -> TrialResult | None:
+    return TrialResult(failure="It ended its worker process twice, perhaps for lack of memory.")

@@ -12,8 +12,8 @@ from pydantic import Field
 from brb_core.arrays import Ints
 from brb_core.data.splits import Split, held_out_blocks
 from brb_core.errors import InputError
-from brb_core.model.variables import MIN_ROWS
 from brb_core.records import Record
+from brb_core.rules.variables import MIN_ROWS
 from brb_core.text import counted, listing
 
 SHUFFLE_WARNING = (

@@ -4,10 +4,10 @@ import re
 
 import pandas as pd
 
-from brb_core import __version__
 from brb_core.evaluation import tables
 from brb_core.evaluation.experiment import Results
 from brb_core.text import counted, listing, number
+from brb_core.version import __version__
 
 _MARKUP = re.compile(r"[\\`*_<>|&$~]|(?<=\])[(\[:]|(?<=www)\.|:(?=//)|@")
 

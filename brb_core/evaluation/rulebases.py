@@ -10,8 +10,8 @@ from brb_core.evaluation.design import RuleBaseRecipe
 from brb_core.evaluation.scores import mae
 from brb_core.explain.sensitivity import reduced, silent_rows, weight_sweep
 from brb_core.model.model import Model
-from brb_core.model.shapes import is_single_peaked
-from brb_core.model.variables import TrainingData
+from brb_core.rules.shapes import is_single_peaked
+from brb_core.rules.variables import TrainingData
 from brb_core.training.fitting import build_model, train_model
 
 BOUNDARY_INTERVALS = 5  # as many as the IBRB of the BRB-f study has

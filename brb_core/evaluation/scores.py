@@ -12,7 +12,7 @@ import pandas as pd
 
 from brb_core.arrays import Floats
 from brb_core.errors import InputError
-from brb_core.evaluation.errors import r_squared, rmse
+from brb_core.metrics import r_squared, rmse
 from brb_core.text import quantity
 
 __all__ = [

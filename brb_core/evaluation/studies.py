@@ -9,11 +9,11 @@ from brb_core.evaluation.baselines import DEEP
 from brb_core.evaluation.design import SAVED, Contender, Effort, Part, RuleBaseRecipe, Study
 from brb_core.evaluation.protocols import Protocol
 from brb_core.evaluation.rulebases import BOUNDARY_INTERVALS
-from brb_core.model.model import Model
-from brb_core.model.options import BuildOptions
+from brb_core.families.options import BuildOptions
+from brb_core.model.model import Model, carried_constraints
+from brb_core.model.settings import TrainSettings
 from brb_core.text import listing
-from brb_core.training.settings import PRESETS, TrainSettings
-from brb_core.workspace.projects import carried_constraints
+from brb_core.training.optimizers import PRESETS
 
 QUICK = Effort(repeats=3, max_rows=1_500, search=0.2, epochs=20)
 

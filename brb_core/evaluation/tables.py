@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from brb_core import __version__
 from brb_core.evaluation.design import Part
 from brb_core.evaluation.experiment import Results
 from brb_core.evaluation.protocols import SHUFFLE_WARNING
 from brb_core.evaluation.statistics import mann_whitney, paired_t, standard_deviation
 from brb_core.text import counted, listing, quantity
+from brb_core.version import __version__
 
 _IN_TARGET_UNIT = (
     "RMSE", "SD of RMSE", "MAE", "Bias", "Winkler", "IS", "Pinball", "MAE near", "SD near", "MAE elsewhere",

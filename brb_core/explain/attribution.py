@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from brb_core.arrays import Bools, Floats
-from brb_core.model.missing import stand_ins
+from brb_core.families.missing import stand_ins
 from brb_core.model.model import Model
 
 EXACT_INPUTS = 12

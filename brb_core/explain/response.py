@@ -3,8 +3,8 @@
 import numpy as np
 
 from brb_core.arrays import Floats, Ints
-from brb_core.model.missing import predict
-from brb_core.model.rulebase import RuleBase
+from brb_core.families.missing import predict
+from brb_core.rules.rulebase import RuleBase
 
 
 def sweep_values(base: RuleBase, source: int, points: int = 80) -> Floats:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from brb_core.arrays import Bools, Floats
-from brb_core.model.families import family_named
-from brb_core.model.rulebase import RuleBase
-from brb_core.model.variables import TrainingData
+from brb_core.families import family_named
+from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.variables import TrainingData
 
 _SWEEP_ROWS = 4_000
 _NO_EFFECT = 1e-12

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from brb_core.arrays import Floats, Ints
-from brb_core.model.families import family_named
-from brb_core.model.families.base import Inference
-from brb_core.model.fusion import Fused, expected_value
-from brb_core.model.matching import match
-from brb_core.model.missing import filled, stand_ins
-from brb_core.model.rulebase import PREVIOUS, Axis, RuleBase
+from brb_core.families import family_named
+from brb_core.families.base import Inference
+from brb_core.families.missing import filled, stand_ins
+from brb_core.rules.fusion import Fused, expected_value
+from brb_core.rules.matching import match
+from brb_core.rules.rulebase import PREVIOUS, Axis, RuleBase
 from brb_core.text import number
 
 

@@ -9,20 +9,20 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from brb_core import __version__
 from brb_core.errors import InputError
 from brb_core.exports import to_csv
 from brb_core.files import FilePath, write_bytes
 from brb_core.fleet.outputs import FOLDERS, SUMMARY, SiteFiles, digest, file_stems
 from brb_core.fleet.sites import Site, fingerprint
-from brb_core.fleet.work import FleetSettings, Outcome, Task, process
+from brb_core.fleet.work import FleetSettings, SiteResult, Task, process
 from brb_core.parallel import run_all
+from brb_core.version import __version__
 
 COLUMNS = [
     "site", "status", "rmse", "mae", "bias", "unit", "nrmse", "r2", "coverage", "capacity",
     "training_rows", "test_rows", "rules", "inputs", "model", "predictions", "note",
 ]  # fmt: skip
-_LOST = Outcome(problem="Its worker process ended twice, perhaps for lack of memory.")
+_LOST = SiteResult(problem="Its worker process ended twice, perhaps for lack of memory.")
 
 
 def run_fleet(
@@ -114,7 +114,7 @@ class _Run:
         self._pending.append(pending)
         return Task(self._settings, rows, new_rows, self._new is None, model)
 
-    def keep(self, position: int, outcome: Outcome) -> None:
+    def keep(self, position: int, outcome: SiteResult) -> None:
         """Write a finished task's files."""
         site = self._pending[position]
         if outcome.model and outcome.scores:

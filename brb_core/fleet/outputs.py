@@ -41,7 +41,7 @@ def file_stems(names: Iterable[str]) -> dict[str, str]:
     return {name: stem(name) for name in folded}
 
 
-class Made(Record):
+class Fingerprints(Record):
     """The fingerprints of what a file was made from, and of the file."""
 
     source: str
@@ -52,8 +52,8 @@ class Made(Record):
 class State(Record):
     """What is finished at one site."""
 
-    model: Made | None = None
-    predictions: Made | None = None
+    model: Fingerprints | None = None
+    predictions: Fingerprints | None = None
 
 
 class SiteFiles:
@@ -81,7 +81,7 @@ class SiteFiles:
     def write(self, kind: Kind, source: str, content: bytes, figures: dict[str, Any]) -> None:
         """Write a file and then its record, so that a run cut short never vouches for half its work."""
         write_bytes(self._folder / self.names[kind], content)
-        made = Made(source=source, content=digest(content), figures=figures)
+        made = Fingerprints(source=source, content=digest(content), figures=figures)
         self.state = self.state.but(**{kind: made})
         write_bytes(self._state_file, self.state.model_dump_json(indent=1).encode())
 

@@ -11,7 +11,7 @@ from brb_core.data.checks import run_checks, with_value_fixes
 from brb_core.data.columns import require_column
 from brb_core.data.new_rows import NewRows, prepare_new, read_for_model
 from brb_core.data.options import ReadOptions
-from brb_core.data.pipeline import combined, shaped
+from brb_core.data.pipeline import clean_and_join, select_and_unfold
 from brb_core.data.prepare import Prepared, prepare
 from brb_core.data.reader import Table, read_table
 from brb_core.data.recipe import Recipe
@@ -20,18 +20,18 @@ from brb_core.data.suggest import DEFAULT_FIXES, not_inputs, suggest_circular, s
 from brb_core.errors import InputError
 from brb_core.evaluation import scores
 from brb_core.exports import csv_text
+from brb_core.families import family_named
+from brb_core.families.options import BuildOptions
 from brb_core.fleet.sites import Rows
 from brb_core.forecast.forecaster import Forecaster, band_columns
-from brb_core.model.constraints import Trend
-from brb_core.model.families import family_named
 from brb_core.model.model import Model
 from brb_core.model.modelfile import from_json, to_json
-from brb_core.model.options import BuildOptions
+from brb_core.model.settings import TrainSettings
 from brb_core.records import Record
+from brb_core.rules.constraints import Trend
 from brb_core.text import counted
 from brb_core.training.fitting import fit_model
 from brb_core.training.optimizers import optimizer_named
-from brb_core.training.settings import TrainSettings
 
 LEVEL = 0.9
 _log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SiteResult:
     """The files to write, and the site's line of the summary. A model can outlive a later `problem`."""
 
     model: bytes | None = None
@@ -76,7 +76,7 @@ class Outcome:
     problem: str = ""
 
 
-def process(task: Task) -> Outcome:
+def process(task: Task) -> SiteResult:
     """Fit, score and predict. A failure is an outcome too, so that the other sites go on."""
     model_file, figures = task.model, None
     reading = task.settings.recipe.reading
@@ -92,13 +92,13 @@ def process(task: Task) -> Outcome:
         elif task.own_rows:
             predictions, remarks = _predict_own(model, own or _table(task.rows, reading)), ""
         else:
-            return Outcome(model_file, figures)
-        return Outcome(model_file, figures, csv_text(predictions).encode(), remarks)
+            return SiteResult(model_file, figures)
+        return SiteResult(model_file, figures, csv_text(predictions).encode(), remarks)
     except InputError as error:
-        return Outcome(model_file, figures, problem=str(error))
+        return SiteResult(model_file, figures, problem=str(error))
     except Exception as error:
         _log.exception("A site failed")
-        return Outcome(model_file, figures, problem=f"Unexpected {type(error).__name__}: {error}")
+        return SiteResult(model_file, figures, problem=f"Unexpected {type(error).__name__}: {error}")
 
 
 def _table(rows: Rows, reading: ReadOptions) -> Table:
@@ -108,8 +108,8 @@ def _table(rows: Rows, reading: ReadOptions) -> Table:
 def _recipe(table: Table, settings: FleetSettings) -> Recipe:
     """The fleet's recipe, completed from one site's own columns."""
     recipe = settings.recipe
-    files = shaped([table], recipe.steps, Ledger())
-    series = combined(files, recipe.steps, Ledger())
+    files = select_and_unfold([table], recipe.steps, Ledger())
+    series = clean_and_join(files, recipe.steps, Ledger())
     target, skip = require_column(series.names, recipe.target), not_inputs([table], recipe.steps)
     if settings.capacity_column:
         skip.append(require_column(series.names, settings.capacity_column))
@@ -148,7 +148,7 @@ def _score(model: Model, data: Prepared, table: Table) -> dict[str, Any]:
     ]
     faults = [
         f"{finding.title}: {finding.text}"
-        for finding in run_checks(shaped([table], data.recipe.steps, Ledger()), data.recipe)
+        for finding in run_checks(select_and_unfold([table], data.recipe.steps, Ledger()), data.recipe)
         if finding.count and finding.key != "gaps" and not finding.is_fixed(data.recipe)
     ]
     line: dict[str, Any] = {

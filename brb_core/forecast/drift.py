@@ -3,9 +3,9 @@
 import numpy as np
 
 from brb_core.arrays import Floats
-from brb_core.evaluation.errors import rmse
-from brb_core.model.matching import match
+from brb_core.metrics import rmse
 from brb_core.model.model import Model
+from brb_core.rules.matching import match
 from brb_core.text import quantity
 from brb_core.uncertainty.methods import bands
 

@@ -1,1 +1,1 @@
-"""The rule base, its families, fusion and the model file."""
+"""A rule base with its recipe, settings and calibration, and the file that stores it."""

@@ -9,13 +9,13 @@ from scipy.special import ndtri
 from brb_core.arrays import Floats
 from brb_core.data.recipe import Recipe
 from brb_core.errors import InputError
-from brb_core.model.constraints import Constraints, Scoped, Trend
-from brb_core.model.families import Family, family_named
-from brb_core.model.missing import predict
-from brb_core.model.options import BuildOptions, Smoothing
-from brb_core.model.rulebase import RuleBase
+from brb_core.families import Family, family_named
+from brb_core.families.missing import predict
+from brb_core.families.options import BuildOptions
+from brb_core.model.settings import Smoothing, TrainSettings
 from brb_core.records import Record
-from brb_core.training.settings import TrainSettings
+from brb_core.rules.constraints import Constraints, Lock, Scoped, Trend
+from brb_core.rules.rulebase import RuleBase
 from brb_core.uncertainty.calibration import Calibration
 from brb_core.uncertainty.methods import fit_offsets, tails
 
@@ -104,3 +104,22 @@ class Model:
         ends = predicted[:, None] + self.widened(X, probabilities, offsets.at(predicted))
         low, high = np.clip(ends, *self.limits).T
         return np.column_stack([np.minimum(low, predicted), np.maximum(high, predicted)])
+
+
+def carried_constraints(model: Model) -> Constraints:
+    """The constraints that a person added and that still mean something once the rules are rebuilt."""
+    own = model.family.default_constraints(model.base)
+    return tuple(
+        c
+        for c in model.constraints
+        if c not in own
+        and not isinstance(c, Lock)
+        and not getattr(c, "rules", None)
+        and not getattr(c, "grade", None)
+    )
+
+
+def dropped_constraints(model: Model) -> Constraints:
+    """The constraints that a person added and that rebuilding the rules would lose."""
+    kept = (*model.family.default_constraints(model.base), *carried_constraints(model))
+    return tuple(c for c in model.constraints if c not in kept)

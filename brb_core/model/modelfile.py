@@ -13,12 +13,13 @@ from pydantic import Field, ValidationError
 
 from brb_core.data.recipe import Recipe
 from brb_core.errors import InputError
-from brb_core.model.constraints import Constraints
+from brb_core.families.options import BuildOptions
 from brb_core.model.model import Model, TrainingRecord
-from brb_core.model.options import BuildOptions, Smoothing
-from brb_core.model.rulebase import PREVIOUS, Axis, RuleBase
-from brb_core.model.variables import Variable
+from brb_core.model.settings import Smoothing
 from brb_core.records import Record, describe_invalid
+from brb_core.rules.constraints import Constraints
+from brb_core.rules.rulebase import PREVIOUS, Axis, RuleBase
+from brb_core.rules.variables import Variable
 from brb_core.uncertainty.calibration import Calibration
 
 FORMAT = "brb-model"

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from brb_core.arrays import Bools, Floats
-from brb_core.model.constraints import Constraint, Constraints, Distance, Shape, Start, Trend
-from brb_core.model.families import family_named
+from brb_core.families import family_named
 from brb_core.model.model import Model
-from brb_core.model.parameters import to_vector
-from brb_core.model.rulebase import RuleBase
-from brb_core.model.shapes import is_single_peaked
+from brb_core.rules.constraints import Constraint, Constraints, Distance, Shape, Start, Trend
+from brb_core.rules.parameters import to_vector
+from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.shapes import is_single_peaked
 from brb_core.text import counted, number, quantity
 from brb_core.training.limits import box_of, rule_of_cells
 

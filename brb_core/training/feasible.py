@@ -6,19 +6,19 @@ import numpy as np
 from scipy.optimize import linprog
 
 from brb_core.arrays import Bools, Floats, Ints
-from brb_core.model.constraints import Constraints, Distance, Trend
-from brb_core.model.parameters import from_vector, split, to_vector
-from brb_core.model.rulebase import RuleBase
+from brb_core.rules.constraints import Constraints, Distance, Trend
+from brb_core.rules.parameters import from_vector, split, to_vector
+from brb_core.rules.rulebase import RuleBase
 from brb_core.text import listing, number, quantity
-from brb_core.training.limits import ClashError, cell_limits, rule_of_cells
-from brb_core.training.projection import TOLERANCE, Cells, Ties, repair_cells, repair_tied
+from brb_core.training.limits import ClashError, rule_limits, rule_of_cells
+from brb_core.training.projection import TOLERANCE, RuleLimits, Ties, repair_rules, repair_tied
 
 
 @dataclass(frozen=True)
 class FeasibleSet:
     """Constraints in the form that the repair kernels read."""
 
-    cells: Cells
+    cells: RuleLimits
     ties: Ties | None
 
     @classmethod
@@ -26,7 +26,7 @@ class FeasibleSet:
         cls, base: RuleBase, expert: RuleBase, constraints: Constraints, *, move_references: bool = False
     ) -> "FeasibleSet":
         """Compile the constraints. ClashError names the rule and the clash if none can be met."""
-        cells = cell_limits(base, expert, constraints, move_references=move_references)
+        cells = rule_limits(base, expert, constraints, move_references=move_references)
         pairs = [pair for c in constraints if isinstance(c, Trend) for pair in c.pairs(base)]
         distances = [c for c in constraints if isinstance(c, Distance)]
         if not pairs and not distances:
@@ -46,7 +46,7 @@ class FeasibleSet:
     def repair(self, vectors: Floats) -> None:
         """Move each row of `vectors`, in place, to a nearby one that meets every constraint."""
         if self.ties is None:
-            repair_cells(vectors, self.cells)
+            repair_rules(vectors, self.cells)
         else:
             repair_tied(vectors, self.cells, self.ties, np.zeros_like(self.ties.anchor_peaks))
 
@@ -79,7 +79,7 @@ def repaired(base: RuleBase, expert: RuleBase, constraints: Constraints) -> Rule
     return from_vector(base, vectors[0])
 
 
-def _with_anchor(base: RuleBase, constraints: Constraints, cells: Cells, ties: Ties) -> Ties:
+def _with_anchor(base: RuleBase, constraints: Constraints, cells: RuleLimits, ties: Ties) -> Ties:
     """Find a vector near the expert's table that meets everything, to fall back on."""
     anchor, peaks = ties.expert[None].copy(), np.zeros_like(ties.anchor_peaks)
     trends_only = ties._replace(balls=ties.balls[:0], radii=ties.radii[:0])
@@ -101,7 +101,7 @@ def _with_anchor(base: RuleBase, constraints: Constraints, cells: Cells, ties: T
 
 
 def _ordered_exactly(
-    base: RuleBase, constraints: Constraints, cells: Cells, ties: Ties
+    base: RuleBase, constraints: Constraints, cells: RuleLimits, ties: Ties
 ) -> tuple[Floats, Ints]:
     """Meet the trends with the lowest expected values that the rules allow, or prove it impossible."""
     vector, peaks = ties.expert[None].copy(), np.zeros_like(ties.anchor_peaks)
@@ -139,7 +139,7 @@ def _ordered_exactly(
             )
 
 
-def _spans(base: RuleBase, cells: Cells, grades: Floats, rule: int) -> list[tuple[int, Floats, Floats]]:
+def _spans(base: RuleBase, cells: RuleLimits, grades: Floats, rule: int) -> list[tuple[int, Floats, Floats]]:
     """For each possible peak, the beliefs with the lowest and the highest expected value."""
     count, spans = len(grades), []
     for peak in np.flatnonzero(cells.peaks[rule]) if cells.shaped[rule] else [0]:

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from brb_core.data.splits import held_out_blocks
-from brb_core.model.constraints import Constraint
-from brb_core.model.families import family_named
+from brb_core.families import family_named
+from brb_core.families.options import BuildOptions
 from brb_core.model.model import Model, TrainingRecord
-from brb_core.model.options import BuildOptions
-from brb_core.model.variables import TrainingData
+from brb_core.model.settings import TrainSettings
+from brb_core.rules.constraints import Constraint
+from brb_core.rules.variables import TrainingData
 from brb_core.training.feasible import FeasibleSet
 from brb_core.training.optimizers import optimizer_named
 from brb_core.training.selection import Choice, Selector, reporting, settled_folds, switch_off
-from brb_core.training.settings import CurvePoint, TrainSettings
-from brb_core.training.trainer import Observer, train
+from brb_core.training.trainer import ConvergencePoint, Observer, train
 from brb_core.uncertainty.calibration import calibrate
 
 _MIN_ROWS_TO_HOLD_OUT = 30
@@ -27,7 +27,7 @@ class Fit:
     """A model with the story of its training."""
 
     model: Model
-    curve: tuple[CurvePoint, ...] = ()
+    curve: tuple[ConvergencePoint, ...] = ()
     choice: Choice | None = None
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from brb_core.arrays import Bools, Floats
 from brb_core.errors import InputError
-from brb_core.model.constraints import Band, Bounds, Constraints, Lock, Shape
-from brb_core.model.families import family_named
-from brb_core.model.parameters import split, to_vector
-from brb_core.model.rulebase import MIN_ATTRIBUTE_WEIGHT, RuleBase
+from brb_core.families import family_named
+from brb_core.rules.constraints import Band, Bounds, Constraints, Lock, Shape
+from brb_core.rules.parameters import split, to_vector
+from brb_core.rules.rulebase import MIN_ATTRIBUTE_WEIGHT, RuleBase
 from brb_core.text import listing, number
-from brb_core.training.projection import MIN_REFERENCE_GAP, Cells
+from brb_core.training.projection import MIN_REFERENCE_GAP, RuleLimits
 
 _SLACK = 1e-10
 
@@ -58,9 +58,9 @@ def rule_of_cells(base: RuleBase) -> Floats:
     return owner
 
 
-def cell_limits(
+def rule_limits(
     base: RuleBase, expert: RuleBase, constraints: Constraints, *, move_references: bool = False
-) -> Cells:
+) -> RuleLimits:
     """The limits on each rule of `base`. Numbers that cannot affect a prediction are held still."""
     box = allowed_box(expert, constraints)
     lower, upper = box.lower, box.upper
@@ -94,7 +94,7 @@ def cell_limits(
     held = np.clip(now, lower, upper)
     split(base, held).references[:] = split(base, now).references
     lower[still], upper[still] = held[still], held[still]
-    return Cells(
+    return RuleLimits(
         lower, upper, totals, shaped, peaks, np.minimum(floors, ceilings), ceilings,
         np.array(ordered, dtype=np.int64).reshape(-1, 2),
     )  # fmt: skip

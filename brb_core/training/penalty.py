@@ -6,11 +6,11 @@ import numpy as np
 
 from brb_core.arrays import Floats, Ints
 from brb_core.compiled import kernel
-from brb_core.model.matching import match
-from brb_core.model.options import Smoothing
-from brb_core.model.parameters import split, to_vector
-from brb_core.model.rulebase import RuleBase
-from brb_core.model.variables import TrainingData
+from brb_core.model.settings import Smoothing
+from brb_core.rules.matching import match
+from brb_core.rules.parameters import split, to_vector
+from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.variables import TrainingData
 
 _TIME_BLOCKS = 12
 _DRIFT_POWER = 6

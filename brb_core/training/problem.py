@@ -6,7 +6,7 @@ import numpy as np
 
 from brb_core.arrays import Floats, Ints
 from brb_core.compiled import CORES, in_chunks, kernel
-from brb_core.model.evaluators import Evaluator
+from brb_core.rules.evaluators import Evaluator
 from brb_core.training.feasible import FeasibleSet
 from brb_core.training.penalty import Penalty, add_penalty_gradient
 

@@ -18,7 +18,7 @@ _ANY_PEAK = -1
 _FAR = 100.0
 
 
-class Cells(NamedTuple):
+class RuleLimits(NamedTuple):
     """The limits that concern one rule or one axis each."""
 
     lower: Floats  # laid out like the vector
@@ -97,7 +97,7 @@ def _pool_towards_peak(work: Floats, peak: int) -> None:
 
 
 @kernel
-def _project_rules(vector: Floats, cells: Cells, fixed: Ints, chosen: Ints, work: Floats) -> None:
+def _project_rules(vector: Floats, cells: RuleLimits, fixed: Ints, chosen: Ints, work: Floats) -> None:
     """Meet the bounds, sum and shape of every rule. `chosen` receives each rule's peak."""
     lower, upper, totals, shaped, peaks, floors, ceilings, _ = cells
     count = work.shape[1]
@@ -146,7 +146,7 @@ def _project_rules(vector: Floats, cells: Cells, fixed: Ints, chosen: Ints, work
 
 
 @kernel
-def _project(vector: Floats, cells: Cells, fixed: Ints, chosen: Ints, work: Floats) -> None:
+def _project(vector: Floats, cells: RuleLimits, fixed: Ints, chosen: Ints, work: Floats) -> None:
     lower, upper = cells.lower, cells.upper
     _project_rules(vector, cells, fixed, chosen, work)
     for k in range(cells.peaks.size, len(vector)):
@@ -160,7 +160,7 @@ def _project(vector: Floats, cells: Cells, fixed: Ints, chosen: Ints, work: Floa
 
 
 @kernel
-def repair_cells(vectors: Floats, cells: Cells) -> None:
+def repair_rules(vectors: Floats, cells: RuleLimits) -> None:
     """Repair each row of `vectors` in place, where no constraint ties rules together."""
     free = np.empty(len(cells.totals), np.int64)
     for rule in range(len(free)):
@@ -188,7 +188,7 @@ def _trends_hold(vector: Floats, ties: Ties) -> bool:
 
 
 @kernel
-def _within_distances(vector: Floats, cells: Cells, ties: Ties, pull: float) -> bool:
+def _within_distances(vector: Floats, cells: RuleLimits, ties: Ties, pull: float) -> bool:
     """Whether every distance holds. With `pull` above 0, shrink one that does not by that margin."""
     lower, upper, expert, balls = cells.lower, cells.upper, ties.expert, ties.balls
     holds = True
@@ -229,7 +229,7 @@ def _ease_trends(vector: Floats, ties: Ties) -> None:
 
 
 @kernel
-def _settle_trends(vector: Floats, cells: Cells, ties: Ties, peaks: Ints, work: Floats) -> None:
+def _settle_trends(vector: Floats, cells: RuleLimits, ties: Ties, peaks: Ints, work: Floats) -> None:
     """Put the expected values exactly in order, by mixing each rule with an extreme of its own."""
     pairs, grades, rules = ties.pairs, ties.grades, len(cells.totals)
     count = len(grades)
@@ -267,7 +267,7 @@ def _settle_trends(vector: Floats, cells: Cells, ties: Ties, peaks: Ints, work: 
 
 
 @kernel
-def _correct(vector: Floats, cells: Cells, ties: Ties, fixed: Ints, chosen: Ints, work: Floats) -> bool:
+def _correct(vector: Floats, cells: RuleLimits, ties: Ties, fixed: Ints, chosen: Ints, work: Floats) -> bool:
     """Try to meet everything by rounds of correction, and say whether that worked."""
     margin = 1e-9
     for _ in range(12):
@@ -287,7 +287,7 @@ def _correct(vector: Floats, cells: Cells, ties: Ties, fixed: Ints, chosen: Ints
 
 
 @kernel
-def repair_tied(vectors: Floats, cells: Cells, ties: Ties, chosen: Ints) -> int:
+def repair_tied(vectors: Floats, cells: RuleLimits, ties: Ties, chosen: Ints) -> int:
     """Repair each row in place, and count those that had to fall back on the anchor.
 
     `chosen` receives the peaks of the last row.

@@ -8,13 +8,13 @@ import numpy as np
 from brb_core.arrays import Floats
 from brb_core.data.splits import blocked_folds
 from brb_core.errors import InputError
-from brb_core.model.families import Family, family_named
+from brb_core.families import Family, family_named
+from brb_core.families.options import BuildOptions
 from brb_core.model.model import Model
-from brb_core.model.options import BuildOptions, Smoothing
-from brb_core.model.rulebase import RuleBase
-from brb_core.model.variables import TrainingData
+from brb_core.model.settings import Smoothing, TrainSettings
+from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.variables import TrainingData
 from brb_core.training.penalty import strongest_input
-from brb_core.training.settings import TrainSettings
 from brb_core.training.trainer import Observer, Progress, train
 
 _FOLDS = 3

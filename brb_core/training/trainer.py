@@ -4,25 +4,34 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from brb_core.arrays import Bools, Floats
 from brb_core.errors import InputError
-from brb_core.evaluation.errors import rmse
-from brb_core.model.constraints import Constraints, Start
-from brb_core.model.families import family_named
-from brb_core.model.options import Smoothing
-from brb_core.model.parameters import from_vector, split, to_vector
-from brb_core.model.rulebase import RuleBase
-from brb_core.model.variables import TrainingData
+from brb_core.families import family_named
+from brb_core.metrics import rmse
+from brb_core.model.settings import Smoothing, TrainSettings
+from brb_core.rules.constraints import Constraints, Start
+from brb_core.rules.parameters import from_vector, split, to_vector
+from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.variables import TrainingData
 from brb_core.training.feasible import FeasibleSet
 from brb_core.training.optimizers import optimizer_named
 from brb_core.training.penalty import penalty_for
 from brb_core.training.problem import Problem
-from brb_core.training.settings import CurvePoint, TrainSettings
 
 _CURVE_POINTS = 100
+
+
+class ConvergencePoint(NamedTuple):
+    """The best model at one moment of a run. Errors are RMSE, in the target's unit."""
+
+    evaluations: float
+    seconds: float
+    training: float
+    validation: float | None
 
 
 @dataclass(frozen=True)
@@ -32,7 +41,7 @@ class Progress:
     fraction: float
     message: str
     best: RuleBase | None = None
-    curve: tuple[CurvePoint, ...] = ()
+    curve: tuple[ConvergencePoint, ...] = ()
 
 
 # Told of progress. Returning True stops the run, which keeps the best model so far.
@@ -40,11 +49,11 @@ Observer = Callable[[Progress], bool | None]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrainingRun:
     """A finished or stopped run."""
 
     base: RuleBase
-    curve: tuple[CurvePoint, ...]  # empty unless the run was observed
+    curve: tuple[ConvergencePoint, ...]  # empty unless the run was observed
     from_expert: bool
     stopped: bool
 
@@ -59,7 +68,7 @@ def train(
     smoothing: Smoothing | None = None,
     validation: TrainingData | None = None,
     observer: Observer | None = None,
-) -> Outcome:
+) -> TrainingRun:
     """Train within the constraints. Validation rows are only reported, never fitted or chosen on."""
     began = time.perf_counter()
     family, optimizer = family_named(base.family), optimizer_named(settings.optimizer)
@@ -93,7 +102,7 @@ def train(
         vector, spent = problem.best_vector, spent + problem.evaluations
     keeper.note(base, vector, spent, 1.0, final=not stopped)
     assert keeper.best is not None
-    return Outcome(keeper.best, tuple(keeper.curve), from_expert, stopped)
+    return TrainingRun(keeper.best, tuple(keeper.curve), from_expert, stopped)
 
 
 class _Keeper:
@@ -109,7 +118,7 @@ class _Keeper:
         self._errors: tuple[float, float | None] = (np.inf, None)
         self._first: tuple[RuleBase, tuple[float, float | None]] | None = None
         self.best: RuleBase | None = None
-        self.curve: list[CurvePoint] = []
+        self.curve: list[ConvergencePoint] = []
 
     def note(
         self, base: RuleBase, vector: Floats, evaluations: float, fraction: float, *, final: bool = False
@@ -126,7 +135,7 @@ class _Keeper:
                 self.best, self._errors = candidate, errors
         if self._observer is None:
             return False
-        self.curve.append(CurvePoint(evaluations, time.perf_counter() - self._began, *self._errors))
+        self.curve.append(ConvergencePoint(evaluations, time.perf_counter() - self._began, *self._errors))
         return bool(self._observer(Progress(fraction, "Training", self.best, tuple(self.curve))))
 
     def _measure(self, base: RuleBase) -> tuple[float, float | None]:

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from brb_core.arrays import Floats
-from brb_core.model.families import family_named
-from brb_core.model.missing import predict
-from brb_core.model.rulebase import RuleBase
-from brb_core.model.variables import TrainingData
+from brb_core.families import family_named
+from brb_core.families.missing import predict
 from brb_core.records import Record
+from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.variables import TrainingData
 
 _KEPT_ROWS = 4_000
 _PROBE_ROWS = 600

@@ -1,1 +1,1 @@
-"""Stored projects, revisions and jobs."""
+"""Storage, and nothing else: projects, revisions, the record of jobs, and who may change them."""

@@ -8,9 +8,9 @@ import plotly.graph_objects as go
 from brb_core.arrays import Floats
 from brb_core.construction.clustering import memberships
 from brb_core.construction.points import dwds_scores
-from brb_core.model.matching import match
-from brb_core.model.rulebase import Axis
-from brb_core.model.variables import Variable
+from brb_core.rules.matching import match
+from brb_core.rules.rulebase import Axis
+from brb_core.rules.variables import Variable
 from brb_ui.charts.style import BLUE, FAINT, GREEN, GREY, ORANGE, PURPLE, figure, thin
 from brb_ui.safe import plain
 

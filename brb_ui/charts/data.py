@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from brb_core.arrays import Floats
 from brb_core.data.checks import Marked
 from brb_core.data.prepare import Prepared
-from brb_core.model.variables import Variable
+from brb_core.rules.variables import Variable
 from brb_core.text import split_unit
 from brb_ui.charts.series import x_title, x_values
 from brb_ui.charts.style import BLUE, GREEN, GREY, MAX_POINTS, ORANGE, PURPLE, RED, SERIES, figure, thin

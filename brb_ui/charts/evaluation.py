@@ -5,7 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from brb_core.arrays import Floats, Ints
-from brb_core.model.variables import Variable
+from brb_core.rules.variables import Variable
 from brb_core.text import number, titled
 from brb_ui.charts.style import BLUE, GREY, ORANGE, SERIES, figure, tint
 from brb_ui.safe import plain

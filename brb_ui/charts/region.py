@@ -7,12 +7,12 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from brb_core.arrays import Floats
-from brb_core.model.variables import Variable
-from brb_core.multilevel.features import hours
-from brb_core.multilevel.region import Region, step_of
-from brb_core.multilevel.report import Report, Spectrum
-from brb_core.multilevel.settings import LEARNERS, SUBSETS
-from brb_core.multilevel.stacking import Contest
+from brb_core.regional.features import hours
+from brb_core.regional.region import Region, step_of
+from brb_core.regional.report import Report, Spectrum
+from brb_core.regional.settings import LEARNERS, SUBSETS
+from brb_core.regional.stacking import Contest
+from brb_core.rules.variables import Variable
 from brb_core.text import number, split_unit
 from brb_core.uncertainty.methods import bands, bandwidth
 from brb_ui.charts.series import prediction_chart, x_values

@@ -6,8 +6,8 @@ import numpy as np
 import plotly.graph_objects as go
 
 from brb_core.arrays import Floats
-from brb_core.model.rulebase import RuleBase
-from brb_core.model.variables import Variable
+from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.variables import Variable
 from brb_core.text import counted, distinct_numbers, quantity
 from brb_ui.charts.style import BLUE, FAINT, GREY, ORANGE, SERIES, SKY, figure, grade_colours, tint
 from brb_ui.safe import plain

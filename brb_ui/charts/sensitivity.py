@@ -5,7 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from brb_core.explain.sensitivity import Sweep
-from brb_core.model.rulebase import RuleBase
+from brb_core.rules.rulebase import RuleBase
 from brb_ui.charts.style import BLUE, GREY, ORANGE, SKY, figure
 from brb_ui.safe import plain
 

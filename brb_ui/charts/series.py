@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 
 from brb_core.arrays import Floats, Ints
 from brb_core.data.prepare import Prepared
-from brb_core.model.variables import Variable
+from brb_core.rules.variables import Variable
 from brb_core.text import quantity
 from brb_ui.charts.style import ACTUAL, GREY, PREDICTED, PURPLE, SKY, figure, thin, tint
 from brb_ui.safe import plain

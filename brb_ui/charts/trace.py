@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from brb_core.arrays import Floats
 from brb_core.explain.attribution import Attribution
 from brb_core.explain.trace import Stage
-from brb_core.model.rulebase import RuleBase
+from brb_core.rules.rulebase import RuleBase
 from brb_core.text import number, quantity
 from brb_ui.charts.rules import short_labels
 from brb_ui.charts.style import BLUE, FAINT, GREEN, GREY, ORANGE, RED, figure, grade_colours

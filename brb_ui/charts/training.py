@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import plotly.graph_objects as go
 
-from brb_core.model.variables import Variable
-from brb_core.training.settings import CurvePoint
+from brb_core.rules.variables import Variable
+from brb_core.training.trainer import ConvergencePoint
 from brb_ui.charts.style import BLUE, ORANGE, SERIES, figure
 from brb_ui.safe import plain
 
 
 def curves_chart(
-    runs: Mapping[str, Sequence[CurvePoint]], target: Variable, *, by_time: bool = False
+    runs: Mapping[str, Sequence[ConvergencePoint]], target: Variable, *, by_time: bool = False
 ) -> go.Figure:
     """Training error (solid) and validation error (dashed) of the best model so far."""
     several, traces = len(runs) > 1, list[object]()

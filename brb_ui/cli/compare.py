@@ -85,12 +85,12 @@ def run(
     reading: "ReadOptions",
 ) -> None:
     """Compare models on the same rows, or run a paper's study."""
-    from brb_core.evaluation.cells import Subject
     from brb_core.evaluation.design import Effort
     from brb_core.evaluation.experiment import FolderShelf, run_study
     from brb_core.evaluation.report import to_markdown
     from brb_core.evaluation.studies import paper_named, paper_study
     from brb_core.evaluation.tables import export_frame
+    from brb_core.evaluation.trials import Subject
     from brb_core.exports import to_csv
     from brb_core.files import write_bytes
     from brb_core.text import counted

@@ -30,8 +30,8 @@ def run(
     """Trace one row's prediction through its rules."""
     from brb_core.data.new_rows import prepare_new, read_for_model, read_joined
     from brb_core.explain.attribution import attribute
-    from brb_core.explain.narrative import narrate
     from brb_core.explain.trace import trace
+    from brb_core.forecast.narrative import narrate
     from brb_core.forecast.night import with_night
     from brb_ui.cli.models import open_model
 

@@ -54,15 +54,15 @@ def run(
     """Train a model on a file."""
     from brb_core.data.columns import require_column
     from brb_core.data.splits import SplitSettings
-    from brb_core.evaluation.errors import r_squared, rmse
     from brb_core.evaluation.scores import picp
+    from brb_core.families.options import BuildOptions
     from brb_core.files import write_bytes
-    from brb_core.model.constraints import Trend
+    from brb_core.metrics import r_squared, rmse
     from brb_core.model.modelfile import to_json
-    from brb_core.model.options import BuildOptions
+    from brb_core.model.settings import TrainSettings
+    from brb_core.rules.constraints import Trend
     from brb_core.text import counted, listing, number, quantity
     from brb_core.training.fitting import fit_model
-    from brb_core.training.settings import TrainSettings
 
     check_output(out, file, *(preparation.join or ()))
     data = prepared(file, target, reading, preparation, test_share)

@@ -65,13 +65,13 @@ def run(
     """
     from brb_core.data.recipe import Recipe
     from brb_core.data.splits import SplitSettings
+    from brb_core.families.options import BuildOptions
     from brb_core.fleet.batch import run_fleet
     from brb_core.fleet.outputs import SUMMARY
     from brb_core.fleet.sites import find_sites
     from brb_core.fleet.work import FleetSettings
-    from brb_core.model.constraints import Trend
-    from brb_core.model.options import BuildOptions
-    from brb_core.training.settings import TrainSettings
+    from brb_core.model.settings import TrainSettings
+    from brb_core.rules.constraints import Trend
 
     for given in filter(None, (source, predict)):
         _require_apart(given, out)

@@ -67,7 +67,7 @@ def _contents(table: "Table") -> dict[str, Any]:
 
 def _advice(table: "Table", target: str | None) -> dict[str, Any]:
     from brb_core.data.checks import run_checks
-    from brb_core.data.pipeline import shaped
+    from brb_core.data.pipeline import select_and_unfold
     from brb_core.data.series import Ledger
     from brb_core.data.suggest import suggest_recipe
 
@@ -77,7 +77,7 @@ def _advice(table: "Table", target: str | None) -> dict[str, Any]:
         if target:
             raise
         return {"suggested": None, "checks": []}
-    findings = run_checks(shaped([table], recipe.steps, Ledger()), recipe)
+    findings = run_checks(select_and_unfold([table], recipe.steps, Ledger()), recipe)
     steps = recipe.steps.model_dump(
         include={"unit", "unfold", "counters", "add", "night"}, exclude_defaults=True
     )

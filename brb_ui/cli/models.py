@@ -8,8 +8,8 @@ from brb_core.errors import InputError
 from brb_core.files import read_bytes
 from brb_core.model.model import Model
 from brb_core.model.modelfile import from_json
+from brb_core.services.projects import prepared_data
 from brb_core.text import listing
-from brb_core.workspace.projects import prepared_data
 from brb_core.workspace.store import Project, Workspace
 from brb_ui.cli.common import existing_workspace
 

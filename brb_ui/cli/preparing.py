@@ -95,7 +95,7 @@ def prepared(
     from brb_core.data.checks import run_checks, with_value_fixes
     from brb_core.data.columns import find_column, require_column
     from brb_core.data.derived import ADDED_COLUMNS
-    from brb_core.data.pipeline import combined, shaped
+    from brb_core.data.pipeline import clean_and_join, select_and_unfold
     from brb_core.data.prepare import prepare
     from brb_core.data.reader import read_table
     from brb_core.data.recipe import Recipe
@@ -117,11 +117,11 @@ def prepared(
     tables = [read_table(file, reading), *(read_table(path, joined) for path in asked.join or ())]
     _ask(tables)
     steps = _steps(asked, tables[0], target)
-    files = shaped(tables, steps, Ledger())
+    files = select_and_unfold(tables, steps, Ledger())
     steps = steps.but(
         counters=[require_column([n for own in files for n in own.names], c) for c in steps.counters]
     )
-    series = combined(files, steps, Ledger())
+    series = clean_and_join(files, steps, Ledger())
 
     def column(name: str) -> str:
         """A counter stands for its power. The time column is left for `prepare` to refuse by name."""

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from brb_core.data.options import ReadOptions
-    from brb_core.multilevel.forecaster import Forecast
-    from brb_core.multilevel.report import Report
+    from brb_core.regional.forecaster import Forecast
+    from brb_core.regional.report import Report
 
 _STAGES = "screening, regional, regimes, dynamic, ceemdan, vmd, correction or all"
 _DAY = ["%Y-%m-%d"]
@@ -84,9 +84,9 @@ def run(
 
     from brb_core.data.prepare import Source
     from brb_core.files import read_bytes, write_bytes
-    from brb_core.multilevel.forecaster import load_forecaster
-    from brb_core.multilevel.region import Layout, read_region
-    from brb_core.multilevel.settings import Settings
+    from brb_core.regional.forecaster import load_forecaster
+    from brb_core.regional.region import RegionColumns, read_region
+    from brb_core.regional.settings import Settings
     from brb_core.uncertainty.methods import tails
 
     tails(level)
@@ -111,11 +111,11 @@ def run(
         raise InputError("--issued needs --model, the forecaster to use.")
 
     from brb_core.model.modelfile import to_json
-    from brb_core.multilevel.bridge import joined_table, rule_base_change, rule_base_forecast
-    from brb_core.multilevel.shelf import SAMPLE
-    from brb_core.multilevel.training import train
+    from brb_core.regional.training import train
+    from brb_core.services.station_rules import joined_table, rule_base_change, rule_base_forecast
+    from brb_core.workspace.regional import SAMPLE
 
-    layout = Layout.checked(
+    layout = RegionColumns.checked(
         power=power, station_column=station_column, weather=weather or None, total=total, daylight=daylight,
         unit=unit, reanalysis=reanalysis or sources[0].content == SAMPLE.source().content, reading=reading,
     )  # fmt: skip
@@ -145,7 +145,7 @@ def run(
 
 def _switches(on: list[str], off: list[str]) -> dict[str, str]:
     """The name “all” is applied first, so that `--on all --off vmd` means what it says."""
-    from brb_core.multilevel.settings import STAGES
+    from brb_core.regional.settings import STAGES
 
     for name in (*on, *off):
         if name not in (*STAGES, "all"):

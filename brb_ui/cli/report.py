@@ -38,7 +38,7 @@ def run(
     from brb_core.data.prepare import Source, prepare_sources
     from brb_core.data.recipe import Recipe
     from brb_core.files import read_bytes, write_bytes
-    from brb_core.workspace.projects import prepared_data
+    from brb_core.services.projects import prepared_data
     from brb_ui.cli.models import open_model, project_named
     from brb_ui.report import Provenance, report_html
 

@@ -6,9 +6,9 @@ import streamlit as st
 
 from brb_core.editing.structure import with_constraint
 from brb_core.errors import InputError
-from brb_core.model import constraints as kinds
 from brb_core.model.model import Model
-from brb_core.model.rulebase import RuleBase
+from brb_core.rules import constraints as kinds
+from brb_core.rules.rulebase import RuleBase
 from brb_core.training.feasible import FeasibleSet
 from brb_ui.messages import guarded
 from brb_ui.session import Context

@@ -2,14 +2,14 @@
 
 import streamlit as st
 
-from brb_core.editing.structure import stated
-from brb_core.model.constraints import Start, Trend
-from brb_core.model.parameters import split
+from brb_core.editing.structure import with_expert_rules
+from brb_core.rules.constraints import Start, Trend
+from brb_core.rules.parameters import split
 from brb_core.text import counted, listing, number, quantity
 from brb_core.training.audit import Finding, audit_model, trend_on_data
+from brb_core.training.cost import constraint_cost
 from brb_core.training.feasible import repaired
 from brb_core.training.limits import allowed_box
-from brb_core.training.price import price
 from brb_ui.charts.rules import allowed_chart
 from brb_ui.messages import guarded, progress_bar
 from brb_ui.safe import md
@@ -107,7 +107,7 @@ def show_price(context: Context) -> None:
         return
     if (slot := f"price-{context.key}") not in st.session_state:
         with progress_bar("Training with and without the constraints"):
-            st.session_state[slot] = price(context.model, data.training, data.validation)
+            st.session_state[slot] = constraint_cost(context.model, data.training, data.validation)
     errors, unit = st.session_state[slot], context.base.target.unit
     held, free, *none = (unseen for _, unseen in errors.values())
     which, without = (
@@ -137,5 +137,7 @@ def show_distance(context: Context) -> None:
     ):
         with guarded():
             context.save(
-                stated(model, model.base), "constraints", "Made the current rules the expert's table"
+                with_expert_rules(model, model.base),
+                "constraints",
+                "Made the current rules the expert's table",
             )

@@ -27,7 +27,7 @@ _POOR_COVERAGE = 0.85
 
 
 @dataclass(frozen=True)
-class Made:
+class MadeForecast:
     """A forecast, and what it was made from."""
 
     key: str
@@ -51,7 +51,7 @@ def forecast_of(
     return forecaster, forecaster.table(_rows)
 
 
-def make(context: Context) -> Made | None:
+def make(context: Context) -> MadeForecast | None:
     """The controls, and the forecast for the uploaded rows or else for the project's own."""
     model, project, base = context.model, context.project, context.base
     upload, settings, blank = st.columns([9, 9, 2.6], vertical_alignment="bottom")
@@ -88,10 +88,12 @@ def make(context: Context) -> Made | None:
         st.info("Upload rows with the model's inputs to get a forecast.", icon=":material/upload:")
         return None
     key, rows = f"{context.key}-{name}", with_night(model, rows)
-    return Made(key, origin, rows, *forecast_of(key, method, adapt, context, rows), method, adapt, positions)
+    return MadeForecast(
+        key, origin, rows, *forecast_of(key, method, adapt, context, rows), method, adapt, positions
+    )
 
 
-def trace_row(context: Context, made: Made, row: int) -> None:
+def trace_row(context: Context, made: MadeForecast, row: int) -> None:
     """Open the trace of one forecast row."""
     moment = made.rows.index[row]
     link = trace_link(
@@ -116,7 +118,7 @@ def needs_attention(table: pd.DataFrame) -> "pd.Series[bool]":
     return ~table["flags"].isin(["", "night", "no range"])
 
 
-def _of_interest(made: Made) -> tuple[Ints, int]:
+def _of_interest(made: MadeForecast) -> tuple[Ints, int]:
     """The rows to draw first, in time order, and how many at their end the headline is about.
 
     In a file with past values, those are the rows still to come.
@@ -132,7 +134,7 @@ def _of_interest(made: Made) -> tuple[Ints, int]:
     return rows, len(rows)
 
 
-def _headline(context: Context, made: Made, rows: Ints) -> str:
+def _headline(context: Context, made: MadeForecast, rows: Ints) -> str:
     table, unit = made.table.iloc[rows], context.base.target.unit
     said = md(f"{counted(len(made.table), 'row')} from {made.origin}.")
     which = "The" if len(rows) == len(made.table) else f"In the last {len(rows):,}, the"
@@ -148,7 +150,7 @@ def _headline(context: Context, made: Made, rows: Ints) -> str:
     return f"{said}. {counted(flagged, 'row') if flagged else 'No row'} {'are' if flagged > 1 else 'is'} flagged."
 
 
-def _range_caveat(context: Context, made: Made) -> str:
+def _range_caveat(context: Context, made: MadeForecast) -> str:
     past, data = context.model.calibration, context.data
     if past is None:
         return "This model has never been checked against data, so it has no ranges."
@@ -168,7 +170,7 @@ def _range_caveat(context: Context, made: Made) -> str:
     return ""
 
 
-def show(context: Context, made: Made) -> None:
+def show(context: Context, made: MadeForecast) -> None:
     """A sentence, any notices, and the chart."""
     table, target, past = made.table, context.base.target, context.model.calibration
     predicted, flagged = table["prediction"].to_numpy(), needs_attention(table).to_numpy()

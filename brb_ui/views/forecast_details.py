@@ -12,14 +12,14 @@ from brb_core.uncertainty.methods import METHODS
 from brb_ui.charts.series import energy_chart
 from brb_ui.safe import md
 from brb_ui.session import Context
-from brb_ui.views.forecast import Made, forecast_of, needs_attention, trace_row
+from brb_ui.views.forecast import MadeForecast, forecast_of, needs_attention, trace_row
 from brb_ui.widgets import chart, downloads, text_table
 
 _SHOWN_ROWS = 5_000
 _NEEDS_TIME = "This needs times, and these rows have none."
 
 
-def show_energy(context: Context, made: Made) -> None:
+def show_energy(context: Context, made: MadeForecast) -> None:
     """Each day's total."""
     if "time" not in made.table:
         st.markdown(_NEEDS_TIME)
@@ -44,7 +44,7 @@ def show_energy(context: Context, made: Made) -> None:
         downloads(lambda: days, "daily-energy")
 
 
-def show_ramps(context: Context, made: Made) -> None:
+def show_ramps(context: Context, made: MadeForecast) -> None:
     """Fast rises and falls of the prediction."""
     if "time" not in made.table:
         st.markdown(_NEEDS_TIME)
@@ -78,7 +78,7 @@ def show_ramps(context: Context, made: Made) -> None:
         st.caption("Such changes that follow on from each other are listed as one longer ramp.")
 
 
-def show_flags(context: Context, made: Made) -> None:
+def show_flags(context: Context, made: MadeForecast) -> None:
     """The rows that need attention, and what each flag means."""
     table = made.table[needs_attention(made.table)]
     if nights := int(made.rows.night.sum()):
@@ -100,7 +100,7 @@ def show_flags(context: Context, made: Made) -> None:
     )
 
 
-def show_rows(context: Context, made: Made) -> None:
+def show_rows(context: Context, made: MadeForecast) -> None:
     """The whole table."""
     st.caption(
         md(
@@ -111,7 +111,7 @@ def show_rows(context: Context, made: Made) -> None:
     _rows(context, made, made.table, "all")
 
 
-def _rows(context: Context, made: Made, table: pd.DataFrame, name: str) -> None:
+def _rows(context: Context, made: MadeForecast, table: pd.DataFrame, name: str) -> None:
     numbers = {
         str(column): st.column_config.NumberColumn(format="%.4g") for column in table.select_dtypes(float)
     }
@@ -127,7 +127,7 @@ def _rows(context: Context, made: Made, table: pd.DataFrame, name: str) -> None:
         trace_row(context, made, int(table.index[picked[0]]))
 
 
-def show_coverage(context: Context, made: Made) -> None:
+def show_coverage(context: Context, made: MadeForecast) -> None:
     """Every method's measured coverage, beside the level that it promises."""
     rows, key, kind, preface = made.rows, made.key, "row", ""
     if not made.forecaster.checked_rows:

@@ -9,7 +9,7 @@ import streamlit as st
 from brb_core.editing.differences import changed_cells, other_changes
 from brb_core.explain.attribution import background
 from brb_core.explain.response import response, sweep_values
-from brb_core.model.constraints import described
+from brb_core.rules.constraints import described
 from brb_core.text import counted, quantity
 from brb_core.training.audit import audit_model
 from brb_core.workspace.store import Revision

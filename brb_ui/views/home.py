@@ -3,7 +3,7 @@
 import numpy as np
 import streamlit as st
 
-from brb_core.evaluation.errors import r_squared, rmse
+from brb_core.metrics import r_squared, rmse
 from brb_core.text import counted, listing, number, quantity
 from brb_ui.charts.series import prediction_chart
 from brb_ui.links import trace_clicked

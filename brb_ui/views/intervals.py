@@ -8,11 +8,11 @@ import streamlit as st
 from brb_core.construction.axes import clustered_intervals
 from brb_core.construction.clustering import MAX_CLUSTERS, Clustering, best_size, bic_curve
 from brb_core.editing.structure import resized
-from brb_core.model.families import family_named
-from brb_core.model.families.base import blank_base
-from brb_core.model.options import BuildOptions
-from brb_core.model.rulebase import RuleBase
-from brb_core.model.variables import TrainingData
+from brb_core.families import family_named
+from brb_core.families.base import blank_base
+from brb_core.families.options import BuildOptions
+from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.variables import TrainingData
 from brb_core.text import counted
 from brb_core.training.selection import errors_by_size
 from brb_ui.charts.construction import dwds_chart, membership_chart, size_chart, with_errors
@@ -20,7 +20,7 @@ from brb_ui.charts.rules import beliefs_chart
 from brb_ui.messages import guarded, progress_bar
 from brb_ui.safe import md
 from brb_ui.session import Context
-from brb_ui.views import draft
+from brb_ui.views import pending_edit
 from brb_ui.widgets import chart
 
 
@@ -45,11 +45,11 @@ def _alone(key: str, source: int, size: int, _base: RuleBase, _rows: TrainingDat
 
 def show(context: Context, source: int, *, points: bool = False) -> None:
     """With a control for K: the first two steps, or with `points` the last two."""
-    rows, model = context.require_data().training, draft.working_model(context)
+    rows, model = context.require_data().training, pending_edit.working_model(context)
     variable, values = model.base.inputs[source], rows.column(source)
     curve, own = _curve(context.key, source, rows), len(model.base.axis_of(source))
     best, most = best_size(curve), max(curve)
-    key, found = f"k-{draft.version(context)}-{source}", f"k-errors-{context.key}-{source}"
+    key, found = f"k-{pending_edit.version(context)}-{source}", f"k-errors-{context.key}-{source}"
 
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         st.session_state.setdefault(key, int(np.clip(own, 2, most)))
@@ -63,7 +63,7 @@ def show(context: Context, source: int, *, points: bool = False) -> None:
             with progress_bar("Comparing") as observer:
                 st.session_state[found] = errors_by_size(model, rows, source, observer)
         if use:
-            draft.amend(
+            pending_edit.amend(
                 context,
                 resized(model, source, rows, model.options.but(size=size)),
                 f"Laid out {variable.title} afresh with K = {size}",

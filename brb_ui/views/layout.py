@@ -9,13 +9,13 @@ import streamlit as st
 
 from brb_core.editing.structure import merge_next, move_axis, resized, split_at
 from brb_core.model.model import Model
-from brb_core.model.rulebase import PREVIOUS, Axis
+from brb_core.rules.rulebase import PREVIOUS, Axis
 from brb_core.text import number
 from brb_ui.charts.construction import membership_chart
 from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context
-from brb_ui.views import draft
+from brb_ui.views import pending_edit
 from brb_ui.widgets import chart
 
 _PLACEMENTS = {"fcm": "Cluster centres (FCM)", "dwds": "Typical rows (DWDS)", "even": "Evenly spaced"}
@@ -23,7 +23,7 @@ _PLACEMENTS = {"fcm": "Cluster centres (FCM)", "dwds": "Typical rows (DWDS)", "e
 
 def show(context: Context, source: int) -> None:
     """The axis as a picture and a table, with tools."""
-    model = draft.working_model(context)
+    model = pending_edit.working_model(context)
     base = model.base
     group, position = base.locate(source)
     if base.groups[group][0].source == PREVIOUS and st.toggle(
@@ -36,10 +36,10 @@ def show(context: Context, source: int) -> None:
 
     def propose(edit: Callable[[], Model], step: str) -> None:
         with guarded():
-            draft.amend(context, edit(), f"{step} of {base.variable(axis).title}")
+            pending_edit.amend(context, edit(), f"{step} of {base.variable(axis).title}")
             st.rerun()
 
-    key, locked = f"{draft.version(context)}-{group}-{position}", not context.can_edit
+    key, locked = f"{pending_edit.version(context)}-{group}-{position}", not context.can_edit
     table, tools = st.columns([3, 2], gap="large")
     with table, st.form(f"places-{key}", border=False):
         moved = _table(model, group, position, key, locked)

@@ -5,15 +5,15 @@ import pandas as pd
 import streamlit as st
 
 from brb_core.arrays import Floats
-from brb_core.editing.structure import stated
-from brb_core.evaluation.errors import rmse
+from brb_core.editing.structure import with_expert_rules
 from brb_core.explain import sensitivity as analysis
+from brb_core.metrics import rmse
 from brb_core.text import counted, listing, quantity
 from brb_ui.charts.rules import per_rule_chart
 from brb_ui.charts.sensitivity import reduction_chart, sobol_chart, sweep_chart
 from brb_ui.safe import md
 from brb_ui.session import Context
-from brb_ui.views import draft
+from brb_ui.views import pending_edit
 from brb_ui.views.data.state import bound
 from brb_ui.widgets import chart
 
@@ -135,8 +135,8 @@ def _rules_to_keep(curve: pd.DataFrame, key: str, threshold: float) -> None:
 def show_reduction(context: Context) -> None:
     """Choose a threshold, see what it costs, and preview it."""
     data, model, base = context.require_data(), context.model, context.base
-    if draft.draft_of(context):
-        draft.review(context, 0)
+    if pending_edit.current(context):
+        pending_edit.review(context, 0)
         return
     sweep, curve = _sweep(context.key, context)[0], _reductions(context.key, context)
     rows, name = (data.validation, "Validation") if data.validation else (data.training, "Training")
@@ -162,9 +162,9 @@ def show_reduction(context: Context) -> None:
         if st.button(
             "Preview this reduction", type="primary", disabled=not len(gone) or not context.can_edit
         ):
-            draft.amend(
+            pending_edit.amend(
                 context,
-                stated(model, smaller),
+                with_expert_rules(model, smaller),
                 f"Reduced to {counted(int(smaller.active.sum()), 'rule')} at threshold {threshold:.2g}",
             )
             st.rerun()

@@ -6,11 +6,11 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
+from brb_core.services.projects import scored_change
 from brb_core.text import quantity
 from brb_core.training.audit import movement
-from brb_core.training.settings import CurvePoint
+from brb_core.training.trainer import ConvergencePoint
 from brb_core.workspace.jobs import Job, checkpoint, list_jobs
-from brb_core.workspace.projects import scored_change
 from brb_ui.charts.rules import per_rule_chart
 from brb_ui.charts.training import curves_chart
 from brb_ui.messages import guarded
@@ -27,8 +27,8 @@ def runs_of(context: Context) -> list[Job]:
     return list_jobs(context.workspace, context.project.id, "train")
 
 
-def _curve(job: Job) -> list[CurvePoint]:
-    return [CurvePoint(*point) for point in job.state.get("curve", ())]
+def _curve(job: Job) -> list[ConvergencePoint]:
+    return [ConvergencePoint(*point) for point in job.state.get("curve", ())]
 
 
 def _draw(context: Context, job: Job) -> None:

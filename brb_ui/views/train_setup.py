@@ -2,18 +2,18 @@
 
 import streamlit as st
 
-from brb_core.model.constraints import described
-from brb_core.model.families import FAMILIES
-from brb_core.model.options import BuildOptions
+from brb_core.families import FAMILIES
+from brb_core.families.options import BuildOptions
+from brb_core.model.model import dropped_constraints
+from brb_core.model.settings import TrainSettings
+from brb_core.rules.constraints import described
+from brb_core.services.training import TrainRequest
 from brb_core.training.feasible import FeasibleSet
-from brb_core.training.optimizers import OPTIMIZERS
-from brb_core.training.settings import PRESETS, TrainSettings
-from brb_core.workspace.projects import dropped_constraints
-from brb_core.workspace.training_job import TrainRequest
+from brb_core.training.optimizers import OPTIMIZERS, PRESETS
 from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context, runner
-from brb_ui.views import draft
+from brb_ui.views import pending_edit
 
 _PRESET_FAMILIES = {"DD-IBRB paper": "dd-ibrb", "BRB-f paper": "brb-f", "DBRB-I paper": "dbrb-i"}
 _STARTS = {"current": "The current rules", "expert": "The expert's table", "random": "Random beliefs"}
@@ -107,7 +107,7 @@ def show(context: Context, *, busy: bool) -> None:
             md(f"New rules replace your edits, and drop {going}. The present rules stay in History."),
             icon=":material/lock_open:",
         )
-    if draft.draft_of(context):
+    if pending_edit.current(context):
         st.info(
             "You have an edit that is not applied yet. Training uses the saved rules.",
             icon=":material/edit_note:",

@@ -6,9 +6,9 @@ from playwright.sync_api import expect
 
 from brb_core.evaluation.design import Effort
 from brb_core.evaluation.studies import paper_study
+from brb_core.services.projects import prepared_data
 from brb_core.text import quantity
 from brb_core.workspace import jobs
-from brb_core.workspace.projects import prepared_data
 
 
 def test_scores_a_comparison_a_resumed_study_and_a_trace(workspace, project, visitor):

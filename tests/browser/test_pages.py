@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from brb_core.data.prepare import Source
 from brb_core.data.recipe import Recipe
 from brb_core.data.samples import SAMPLES
-from brb_core.workspace.projects import first_change
+from brb_core.services.projects import first_change
 from brb_ui.navigation import PAGES
 from tests.browser.driver import Server, Visitor
 from tests.conftest import made_up_plant

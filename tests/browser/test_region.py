@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 import pandas as pd
 from playwright.sync_api import expect
 
-from brb_core.multilevel.shelf import Setup, Shelf
-from tests.multilevel.made_up import POWER, fully_trained, made_up_frames, needs_deep, sources_of
+from brb_core.workspace.regional import RegionalStore, Setup
+from tests.regional.made_up import POWER, fully_trained, made_up_frames, needs_deep, sources_of
 
 pytestmark = needs_deep
 HOSTILE = "![x](x.png) <b>north"
@@ -28,13 +28,13 @@ def test_upload_train_and_stop(workspace, project, visitor, tmp_path):
     visitor.main.get_by_role("button", name="Stop").click()
     visitor.sees("The best forecaster so far was saved as run 1").sees(f"the typical error for {HOSTILE} is")
     expect(visitor.settle().main.locator("img")).to_have_count(0)
-    assert Shelf(workspace, project).runs()[0].stopped
+    assert RegionalStore(workspace, project).runs()[0].stopped
 
 
 def test_a_kept_forecaster_shows_its_stages_forecasts_and_joins_a_rule_base(
     workspace, project, visitor, tmp_path
 ):
-    frames, trained, shelf = made_up_frames(), fully_trained(), Shelf(workspace, project)
+    frames, trained, shelf = made_up_frames(), fully_trained(), RegionalStore(workspace, project)
     setup = Setup(files=shelf.put_files(sources_of(frames)))
     shelf.add_run("kept", datetime.now(UTC), setup, trained.report, trained.to_bytes())
     visitor.open("region").sees("range held").pick("Stages").sees("The test rows played no part")

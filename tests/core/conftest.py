@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from brb_core.model.families import FAMILIES
-from brb_core.model.options import BuildOptions
+from brb_core.families import FAMILIES
+from brb_core.families.options import BuildOptions
+from brb_core.model.settings import TrainSettings
 from brb_core.training.fitting import fit_model
-from brb_core.training.settings import TrainSettings
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 WORKED = json.loads((FIXTURES / "worked.json").read_text())

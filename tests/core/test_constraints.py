@@ -6,16 +6,16 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 from brb_core import Band, Bounds, Distance, InputError, Lock, Shape, Start, Trend
-from brb_core.model.families import FAMILIES
+from brb_core.families import FAMILIES
+from brb_core.families.options import BuildOptions
 from brb_core.model.model import Model
-from brb_core.model.options import BuildOptions
-from brb_core.model.parameters import from_vector, to_vector
-from brb_core.model.shapes import single_peaked
+from brb_core.model.settings import TrainSettings
+from brb_core.rules.parameters import from_vector, to_vector
+from brb_core.rules.shapes import single_peaked
 from brb_core.training.audit import audit, trend_on_data
 from brb_core.training.feasible import FeasibleSet, repaired
 from brb_core.training.limits import ClashError
 from brb_core.training.optimizers import OPTIMIZERS
-from brb_core.training.settings import TrainSettings
 from brb_core.training.trainer import train
 from tests.conftest import INPUTS, plant_rows
 from tests.core.conftest import scrambled

@@ -6,8 +6,8 @@ from brb_core.construction.axes import clustered_intervals, reference_values
 from brb_core.construction.beliefs import gibm, leaning_beliefs
 from brb_core.construction.clustering import best_size, bic_curve, cluster, fuzzy_c_means
 from brb_core.construction.points import density, representative_points
-from brb_core.model.matching import interval_of
-from brb_core.model.variables import Variable
+from brb_core.rules.matching import interval_of
+from brb_core.rules.variables import Variable
 from tests.core.conftest import WORKED
 
 

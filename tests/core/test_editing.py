@@ -15,11 +15,11 @@ from brb_core.editing.exchange import into_model, read_rules, table_of
 from brb_core.editing.preview import moved_locks, preview
 from brb_core.explain.trace import trace
 from brb_core.exports import to_csv, to_excel
-from brb_core.model.options import BuildOptions
-from brb_core.model.rulebase import BeliefSumError
-from brb_core.model.shapes import is_single_peaked
+from brb_core.families.options import BuildOptions
+from brb_core.model.settings import TrainSettings
+from brb_core.rules.rulebase import BeliefSumError
+from brb_core.rules.shapes import is_single_peaked
 from brb_core.training.fitting import train_model
-from brb_core.training.settings import TrainSettings
 from tests.core.conftest import FIXTURES, scrambled
 
 
@@ -90,7 +90,7 @@ def test_split_and_merge_keep_constraints_on_their_rules(model):
 
 def test_a_new_reference_value_leaves_a_lone_input_as_it_was():
     base = blank_model("smooth", {"x": [0, 10]}, "y", [0, 100])
-    model = structure.stated(base, base.base.but(beliefs=[[0.9, 0.1], [0.2, 0.8]]))
+    model = structure.with_expert_rules(base, base.base.but(beliefs=[[0.9, 0.1], [0.2, 0.8]]))
     x = np.linspace(0, 10, 21)[:, None]
     assert_allclose(structure.split_at(model, 0, 0, 3).predict(x), model.predict(x))
 
@@ -123,12 +123,14 @@ def test_renaming_keeps_the_column_and_its_constraints(trained):
 
 
 def test_an_edit_then_a_lock_survives_retraining(model, data):
-    edited = structure.stated(model, edits.make_single_peaked(edits.shift(model.base, [1], 8), [1]))
+    edited = structure.with_expert_rules(
+        model, edits.make_single_peaked(edits.shift(model.base, [1], 8), [1])
+    )
     locked = structure.with_constraint(edited, Lock(rules=(2,)))
     retrained = train_model(locked, data, TrainSettings(iterations=100)).model
     assert_allclose(retrained.base.beliefs[1], edited.base.beliefs[1], atol=1e-9)
     assert retrained.expert == edited.base != retrained.base
-    assert moved_locks(locked, structure.stated(locked, edits.shift(locked.base, [1], 1))) == [
+    assert moved_locks(locked, structure.with_expert_rules(locked, edits.shift(locked.base, [1], 1))) == [
         Lock(rules=(2,))
     ]
 
@@ -144,7 +146,7 @@ def test_a_lock_on_a_trained_model_holds_the_trained_value(trained, data):
 
 def test_preview_counts_and_scores_the_rows_touched(trained, data):
     model = trained("dd-ibrb")
-    edited = structure.stated(model, edits.shift(model.base, [0], 15))
+    edited = structure.with_expert_rules(model, edits.shift(model.base, [0], 15))
     seen, inside = preview(model, model, edited, 0, data), data.X[:, 0] < model.base.axes[0].boundaries[1]
     assert seen.touched == inside.sum()
     assert seen.errors["edited"].touched_rows == pytest.approx(

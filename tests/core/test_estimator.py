@@ -12,8 +12,8 @@ from sklearn.utils.estimator_checks import check_estimator
 from brb_core import BRBRegressor, InputError, Trend, load
 from brb_core.data.prepare import Source
 from brb_core.model import modelfile
+from brb_core.services.projects import first_change
 from brb_core.training import selection
-from brb_core.workspace.projects import first_change
 from tests.conftest import INPUTS, RECIPE, TARGET
 
 

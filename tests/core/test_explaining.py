@@ -7,12 +7,12 @@ from numpy.testing import assert_allclose
 from brb_core.editing.by_hand import example_base
 from brb_core.explain import sensitivity
 from brb_core.explain.attribution import attribute, background
-from brb_core.explain.narrative import narrate
 from brb_core.explain.response import nearest_rows
-from brb_core.model.families import FAMILIES
+from brb_core.families import FAMILIES
+from brb_core.families.options import BuildOptions
+from brb_core.forecast.narrative import narrate
 from brb_core.model.model import Model
-from brb_core.model.options import BuildOptions
-from brb_core.model.variables import TrainingData
+from brb_core.rules.variables import TrainingData
 from brb_core.training.fitting import measured
 
 

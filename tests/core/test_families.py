@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 from brb_core import InputError
 from brb_core.editing.exchange import read_rules
 from brb_core.explain.trace import trace
-from brb_core.model.families import FAMILIES
-from brb_core.model.options import BuildOptions
-from brb_core.model.parameters import from_vector, split, to_vector
-from brb_core.model.rulebase import Axis, RuleBase
-from brb_core.model.variables import TrainingData, Variable
+from brb_core.families import FAMILIES
+from brb_core.families.options import BuildOptions
+from brb_core.rules.parameters import from_vector, split, to_vector
+from brb_core.rules.rulebase import Axis, RuleBase
+from brb_core.rules.variables import TrainingData, Variable
 from tests.core.conftest import FIXTURES, WORKED, scrambled
 
 

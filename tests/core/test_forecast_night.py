@@ -6,10 +6,10 @@ import pytest
 from brb_core.data.new_rows import prepare_new
 from brb_core.data.prepare import prepare
 from brb_core.data.recipe import Night, Recipe, Steps
+from brb_core.families.options import BuildOptions
 from brb_core.forecast.forecaster import Forecaster
-from brb_core.model.options import BuildOptions
+from brb_core.model.settings import TrainSettings
 from brb_core.training.fitting import fit_model
-from brb_core.training.settings import TrainSettings
 from tests.data.plants import LIGHT, POWER, WIND, solar, table, turbine
 
 NIGHT = Steps(night=Night(column=LIGHT, threshold=5))

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from brb_core import InputError, combine
-from brb_core.model.fusion import Evidence, fuse
+from brb_core.rules.fusion import Evidence, fuse
 from tests.core.conftest import WORKED
 
 

@@ -4,16 +4,16 @@ from numpy.testing import assert_allclose
 
 from brb_core import BRBRegressor, Trend
 from brb_core.data.splits import SplitSettings, split_rows
-from brb_core.evaluation.errors import r_squared
-from brb_core.model.families import FAMILIES
-from brb_core.model.options import BuildOptions, Smoothing
-from brb_core.model.parameters import to_vector
-from brb_core.model.shapes import is_single_peaked
-from brb_core.model.variables import TrainingData
+from brb_core.families import FAMILIES
+from brb_core.families.options import BuildOptions
+from brb_core.metrics import r_squared
+from brb_core.model.settings import Smoothing, TrainSettings
+from brb_core.rules.parameters import to_vector
+from brb_core.rules.shapes import is_single_peaked
+from brb_core.rules.variables import TrainingData
 from brb_core.training.fitting import build_model
-from brb_core.training.optimizers import OPTIMIZERS, oat
+from brb_core.training.optimizers import OPTIMIZERS, animated_oat
 from brb_core.training.penalty import add_penalty_gradient, penalty_for
-from brb_core.training.settings import TrainSettings
 from brb_core.training.trainer import train
 from tests.conftest import INPUTS, TARGET, made_up_plant
 from tests.core.conftest import scrambled
@@ -82,9 +82,9 @@ def test_penalty_gradient_matches_finite_differences(data):
 def test_oat_moves_agree_with_their_formulas():
     random = np.random.default_rng(0)
     origins, losses, upper = random.random((21, 6)), random.random(20), random.random(6)
-    noise = oat.Noise(*random.uniform(-1, 1, (2, 2**16 + 6)))
-    plan, moved = oat.make_plan(np.arange(20) % 5, losses, 6, 0.3, random), np.empty((20, 6))
-    oat.make_moves(origins, losses, upper, plan, noise, moved)
+    noise = animated_oat.Noise(*random.uniform(-1, 1, (2, 2**16 + 6)))
+    plan, moved = animated_oat.make_plan(np.arange(20) % 5, losses, 6, 0.3, random), np.empty((20, 6))
+    animated_oat.make_moves(origins, losses, upper, plan, noise, moved)
     top = losses.argmin()
     for row, (origin, growth, scatter, flight, others, draw) in enumerate(zip(*plan, strict=True)):
         expected = (

@@ -7,7 +7,7 @@ import pytest
 from brb_core import InputError
 from brb_core.data.checks import run_checks, with_value_fixes
 from brb_core.data.new_rows import prepare_new
-from brb_core.data.pipeline import shaped
+from brb_core.data.pipeline import select_and_unfold
 from brb_core.data.prepare import prepare
 from brb_core.data.ranking import rank_inputs
 from brb_core.data.recipe import Recipe, Steps
@@ -19,7 +19,7 @@ from tests.data.plants import LIGHT, POWER, WIND, solar, table, turbine
 
 def found(frame, target=POWER, **settings):
     recipe = Recipe(target=target, inputs=tuple(frame.columns.drop(target)), **settings)
-    findings = run_checks(shaped([table(frame)], recipe.steps, Ledger()), recipe)
+    findings = run_checks(select_and_unfold([table(frame)], recipe.steps, Ledger()), recipe)
     assert len(findings) == 10
     assert all(finding.marked for finding in findings if finding.count)
     return {finding.key: finding.count for finding in findings if finding.count}
@@ -54,7 +54,7 @@ def test_bad_values_are_found_blanked_and_blanked_again_in_new_rows():
 
     read, recipe = table(frame), Recipe(target=POWER, inputs=(WIND, "Wind direction"), capacity=2000)
     recipe = with_value_fixes(
-        shaped([read], recipe.steps, Ledger()), recipe, ["sentinels", "impossible", "stuck"]
+        select_and_unfold([read], recipe.steps, Ledger()), recipe, ["sentinels", "impossible", "stuck"]
     )
     assert prepare(read, recipe).dropped == {"A value is missing or was blanked": 36}
     new = pd.DataFrame({WIND: [-999, 5, 200], "Wind direction": [1, 2, 3]}, frame.index[:3])

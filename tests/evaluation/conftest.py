@@ -1,7 +1,7 @@
 import pytest
 
 from brb_core.data.prepare import Source, prepare_sources
-from brb_core.evaluation.cells import Subject
+from brb_core.evaluation.trials import Subject
 from tests.conftest import RECIPE
 
 

@@ -11,20 +11,20 @@ from sklearn.linear_model import LinearRegression
 
 from brb_core import InputError
 from brb_core.deep import extra
-from brb_core.evaluation import cells, experiment, tables
+from brb_core.evaluation import experiment, tables, trials
 from brb_core.evaluation.baselines import CLASSIC
 from brb_core.evaluation.design import Contender, Effort, RuleBaseRecipe
 from brb_core.evaluation.experiment import FolderShelf, run_study
-from brb_core.evaluation.job import job_results
 from brb_core.evaluation.protocols import Protocol
 from brb_core.evaluation.report import to_markdown
 from brb_core.evaluation.rulebases import boundary_measures
 from brb_core.evaluation.studies import comparison, own_contender, paper_study
 from brb_core.exports import to_csv
-from brb_core.model.variables import TrainingData, Variable
-from brb_core.training.settings import TrainSettings
+from brb_core.model.settings import TrainSettings
+from brb_core.rules.variables import TrainingData, Variable
+from brb_core.services.studies import job_results
+from brb_core.services.worker import run_job
 from brb_core.workspace import jobs
-from brb_core.workspace.worker import run_job
 
 
 def compared(*keys, protocol=None, level=None, **effort):
@@ -42,7 +42,7 @@ def fitted(monkeypatch):
 
     def counting(cell):
         seen.append((cell.contender.name, cell.seed))
-        return cells.run_cell(cell)
+        return trials.run_trial(cell)
 
     monkeypatch.setattr(experiment, "run_cell", counting)
     return seen
@@ -106,9 +106,9 @@ def test_a_kept_fit_is_not_used_once_it_is_damaged_or_the_data_differ(subject, f
 
 
 def test_one_failing_model_does_not_sink_the_rest_and_is_tried_again(subject, monkeypatch):
-    study, shelf, real = compared("linear", "svr", "knn", repeats=1), {}, cells.fit_baseline
+    study, shelf, real = compared("linear", "svr", "knn", repeats=1), {}, trials.fit_baseline
     with monkeypatch.context() as patch:
-        patch.setattr(cells, "fit_baseline", lambda key, *rest: 1 / 0 if key == "svr" else real(key, *rest))
+        patch.setattr(trials, "fit_baseline", lambda key, *rest: 1 / 0 if key == "svr" else real(key, *rest))
         results = run_study(study, subject, shelf, jobs=1)
     assert summary(results).index.tolist() == ["Linear", "KNN"]
     assert "SVR failed in 1 run: ZeroDivisionError" in to_markdown(results)
@@ -195,7 +195,7 @@ def queue(workspace, project, study):
 
 
 def test_a_job_scores_the_saved_model_and_keeps_its_cells(workspace, project, monkeypatch, fitted):
-    monkeypatch.setattr("brb_core.evaluation.job.cpu_count", lambda: 1)
+    monkeypatch.setattr("brb_core.services.studies.cpu_count", lambda: 1)
     model, protocol = workspace.model(project, 1), Protocol(kind="project")
     study = comparison([own_contender(model, protocol), Contender.named("linear")], protocol, Effort(), 0.9)
     for _ in range(2):
@@ -209,7 +209,7 @@ def test_a_job_scores_the_saved_model_and_keeps_its_cells(workspace, project, mo
 
 
 def test_stop_interrupts_a_long_fit_and_keeps_the_finished_ones(workspace, project, monkeypatch):
-    monkeypatch.setattr("brb_core.evaluation.job.cpu_count", lambda: 1)
+    monkeypatch.setattr("brb_core.services.studies.cpu_count", lambda: 1)
     endless = RuleBaseRecipe(training=TrainSettings(optimizer="ga", iterations=1_000_000))
     contenders = [Contender.named("linear"), Contender(name="Endless", key="ibrb", rules=endless)]
     job = queue(workspace, project, comparison(contenders, Protocol(), Effort(repeats=1)))

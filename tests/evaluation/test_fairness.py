@@ -10,13 +10,13 @@ from brb_core import InputError
 from brb_core.deep import deep_available
 from brb_core.evaluation import rulebases
 from brb_core.evaluation.baselines import BASELINES, DEEP, REFERENCES
-from brb_core.evaluation.cells import Cell, fit, run_cell
 from brb_core.evaluation.design import SAVED, Contender, Effort
 from brb_core.evaluation.experiment import plan
 from brb_core.evaluation.protocols import Protocol, make_folds
 from brb_core.evaluation.references import climatology
 from brb_core.evaluation.studies import PAPERS, comparison, paper_study
-from brb_core.model.variables import TrainingData
+from brb_core.evaluation.trials import Trial, fit, run_trial
+from brb_core.rules.variables import TrainingData
 
 LIGHT = Effort(repeats=1, search=0.01, epochs=1)
 CONTENDERS = {
@@ -55,9 +55,9 @@ def test_changing_the_test_rows_changes_nothing_in_a_fitted_model(subject, conte
     if contender.key in DEEP and not deep_available():
         pytest.skip("needs the deep extra")
     fold, probe = middle_fold(subject), subject.data.rows.X
-    first = fit(Cell(subject, contender, fold, 0))
+    first = fit(Trial(subject, contender, fold, 0))
     rulebases._latest.clear()
-    second = fit(Cell(with_wild_rows(subject, fold.test), contender, fold, 0))
+    second = fit(Trial(with_wild_rows(subject, fold.test), contender, fold, 0))
     np.testing.assert_array_equal(first.predict(probe), second.predict(probe))
     assert first.model == second.model
     assert np.ptp(first.predict(probe)) > 0
@@ -66,7 +66,7 @@ def test_changing_the_test_rows_changes_nothing_in_a_fitted_model(subject, conte
 def test_changing_a_training_row_does_change_the_model(subject):
     fold, probe, linear = middle_fold(subject), subject.data.rows.X, Contender.named("linear")
     first, second = (
-        fit(Cell(s, linear, fold, 0)) for s in (subject, with_wild_rows(subject, fold.training[:1]))
+        fit(Trial(s, linear, fold, 0)) for s in (subject, with_wild_rows(subject, fold.training[:1]))
     )
     assert not np.allclose(first.predict(probe), second.predict(probe))
 
@@ -77,7 +77,7 @@ def test_ranges_and_climatology_ignore_the_test_targets(subject):
     y[fold.test] += 1000
     shifted = replace(subject, data=replace(subject.data, rows=replace(rows, y=y)))
     before, after = (
-        run_cell(Cell(s, Contender.named("linear"), fold, 0, 0.9)).measures for s in (subject, shifted)
+        run_trial(Trial(s, Contender.named("linear"), fold, 0, 0.9)).measures for s in (subject, shifted)
     )
     assert after["PINAW"] == pytest.approx(before["PINAW"])
     assert after["PICP"] == 0 < before["PICP"]

@@ -5,13 +5,13 @@ from filelock import FileLock
 
 from brb_core import InputError, load
 from brb_core.data.recipe import Recipe
+from brb_core.families.options import BuildOptions
 from brb_core.fleet import work
 from brb_core.fleet.batch import run_fleet
 from brb_core.fleet.outputs import file_stems
 from brb_core.fleet.sites import find_sites
 from brb_core.fleet.work import FleetSettings
-from brb_core.model.options import BuildOptions
-from brb_core.training.settings import TrainSettings
+from brb_core.model.settings import TrainSettings
 from tests.conftest import INPUTS, TARGET, brb, made_up_plant
 
 QUICK = FleetSettings(

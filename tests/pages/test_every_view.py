@@ -6,12 +6,12 @@ from streamlit.testing.v1 import AppTest
 from brb_core import Lock, Trend
 from brb_core.data.prepare import Source, prepare_sources
 from brb_core.editing.by_hand import example_base
+from brb_core.families.options import BuildOptions
 from brb_core.model.model import Model
-from brb_core.model.options import BuildOptions
+from brb_core.model.settings import TrainSettings
+from brb_core.services.projects import scored_change
 from brb_core.text import quantity
 from brb_core.training.fitting import fit_model
-from brb_core.training.settings import TrainSettings
-from brb_core.workspace.projects import scored_change
 from brb_core.workspace.store import Change, Workspace
 from tests.conftest import INPUTS, RECIPE, ROOT, made_up_plant
 

@@ -8,10 +8,11 @@ import pytest
 
 from brb_core import InputError
 from brb_core.data.samples import SAMPLES
-from brb_core.workspace import classroom, jobs
+from brb_core.services import classroom
+from brb_core.services.classroom import Classroom, Limits, sample_of
+from brb_core.workspace import jobs
 from brb_core.workspace.access import Actor
 from brb_core.workspace.archive import import_project
-from brb_core.workspace.classroom import Classroom, Limits, sample_of
 from brb_core.workspace.store import Change
 from brb_ui.session import Context
 

@@ -7,9 +7,10 @@ from unittest.mock import Mock
 import pytest
 
 from brb_core import InputError
-from brb_core.workspace import jobs, runner
+from brb_core.services import runner
+from brb_core.services.runner import JobRunner
+from brb_core.workspace import jobs
 from brb_core.workspace.access import Actor
-from brb_core.workspace.runner import JobRunner
 
 
 @pytest.fixture

@@ -3,11 +3,11 @@ import re
 
 import pytest
 
+from brb_core.services.runner import JobRunner
+from brb_core.services.worker import run_job
 from brb_core.workspace import jobs
 from brb_core.workspace.access import Actor, NotAllowedError
 from brb_core.workspace.archive import export_project, import_project
-from brb_core.workspace.runner import JobRunner
-from brb_core.workspace.worker import run_job
 from tests.conftest import ROOT
 
 WRITES = {

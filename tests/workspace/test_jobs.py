@@ -5,11 +5,11 @@ import time
 import pytest
 
 from brb_core import InputError, Lock, Trend
-from brb_core.training.settings import TrainSettings
+from brb_core.model.settings import TrainSettings
+from brb_core.services.training import TrainRequest
+from brb_core.services.worker import run_job
 from brb_core.workspace import jobs
 from brb_core.workspace.store import Change
-from brb_core.workspace.training_job import TrainRequest
-from brb_core.workspace.worker import run_job
 from tests.conftest import ROOT
 from tests.workspace.test_store import edit
 

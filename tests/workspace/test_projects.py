@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 
 from brb_core import Band
 from brb_core.data.prepare import Source, prepare_sources
-from brb_core.model.options import BuildOptions
+from brb_core.families.options import BuildOptions
+from brb_core.services.projects import rebuilt, same_rules_change
 from brb_core.training.fitting import build_model
-from brb_core.workspace.projects import rebuilt, same_rules_change
 from tests.conftest import RECIPE, TARGET
 
 

@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 
 from brb_core import Lock, load
 from brb_core.editing.exchange import read_rules
-from brb_core.evaluation.errors import rmse
+from brb_core.families.missing import predict
+from brb_core.metrics import rmse
 from brb_core.model import modelfile
-from brb_core.model.missing import predict
+from brb_core.services.projects import prepared_data
 from brb_core.workspace import archive, database
 from brb_core.workspace.jobs import list_jobs
-from brb_core.workspace.projects import prepared_data
 from brb_core.workspace.store import Workspace
 from tests.core.conftest import FIXTURES
 

@@ -13,20 +13,22 @@ from brb_core import InputError
 from brb_core.data.prepare import Source
 from brb_core.editing import rules as edits
 from brb_core.editing.by_hand import example_base
-from brb_core.editing.structure import stated
+from brb_core.editing.structure import with_expert_rules
 from brb_core.model.model import Model
+from brb_core.services.projects import same_rules_change
 from brb_core.workspace import database
 from brb_core.workspace.access import Actor, NotAllowedError
 from brb_core.workspace.archive import export_project, import_project
 from brb_core.workspace.backup import back_up, restore
-from brb_core.workspace.projects import same_rules_change
 from brb_core.workspace.store import Change, ConflictError, Workspace
 from tests.conftest import INPUTS, RECIPE, ROOT
 
 
 def edit(workspace, project, parent, amount=1.0, **how):
     model, sources = workspace.model(project, parent), workspace.revision(project, parent).sources
-    change = Change(stated(model, edits.shift(model.base, [0], amount)), "edit", f"Shift {amount}", sources)
+    change = Change(
+        with_expert_rules(model, edits.shift(model.base, [0], amount)), "edit", f"Shift {amount}", sources
+    )
     return workspace.commit(project, parent, change, **how)
 
 

@@ -18,7 +18,7 @@ from brb_core.data.reading import containers
 from brb_core.data.reading.cells import BLANKS, Block, Cells, Row, Typed, trimmed
 from brb_core.data.reading.containers import Content, check_size
 from brb_core.data.reading.encodings import check_encoding, find_encoding
-from brb_core.data.reading.layout import COMMENT, Layout, filled_length
+from brb_core.data.reading.layout import COMMENT, TableLayout, filled_length
 from brb_core.data.reading.remarks import Remarks, quoted
 from brb_core.data.reading.shapes import VALUES, Kind, kind_of
 from brb_core.data.reading.stamps import YEARS
@@ -182,7 +182,7 @@ class Delimited:
         if count > containers.MAX_ROWS + _HEAD_LINES:
             check_size(rows=count)
 
-    def blocks(self, layout: Layout, remarks: Remarks) -> Iterator[Block]:
+    def blocks(self, layout: TableLayout, remarks: Remarks) -> Iterator[Block]:
         with self._open() as stream:
             for _ in range(layout.data_line - 1):
                 _line(stream)
@@ -203,7 +203,7 @@ class Delimited:
                 )
                 first, text = first + len(lines), following
 
-    def _quick(self, data: bytes, lines: Ints, layout: Layout, types: Sequence[str]) -> Block | None:
+    def _quick(self, data: bytes, lines: Ints, layout: TableLayout, types: Sequence[str]) -> Block | None:
         """The usual case: one row a line, and every row the same length."""
         quotes = b'"' in data
         if self.separator == " " or self._wrapped or layout.fields > layout.width:
@@ -234,7 +234,7 @@ class Delimited:
             columns += [Cells.of([""] * len(lines))] * (layout.width - layout.fields)
         return Block(lines, columns)
 
-    def _careful(self, text: str, first: int, layout: Layout, remarks: Remarks) -> Block:
+    def _careful(self, text: str, first: int, layout: TableLayout, remarks: Remarks) -> Block:
         lines = text.split("\n")[:-1]
         lines = [_unwrapped(line) for line in lines] if self._wrapped else lines
         numbers, rows = [], []
@@ -250,7 +250,7 @@ class Delimited:
             )
         return Block(np.array(numbers), [Cells.of(column) for column in zip(*rows, strict=True)])
 
-    def _mended(self, line: int, cells: list[str], layout: Layout, remarks: Remarks) -> list[str]:
+    def _mended(self, line: int, cells: list[str], layout: TableLayout, remarks: Remarks) -> list[str]:
         """A row with too few or too many cells. Its numbers must not land in the wrong columns."""
         named = filled_length(layout.header)
         used = max(named, filled_length([str(kind or "") for kind in map(int, layout.kinds)]))

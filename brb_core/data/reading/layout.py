@@ -27,7 +27,7 @@ _NOT_A_UNIT = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     names: list[str]  # all different
     unnamed: frozenset[int]
     units: list[str]
@@ -197,7 +197,7 @@ def _row_at(rows: Sequence[Row], line: int, what: str) -> Row | None:
     return found
 
 
-def find_layout(head: Sequence[Row], options: ReadOptions, separator: str, remarks: Remarks) -> Layout:
+def find_layout(head: Sequence[Row], options: ReadOptions, separator: str, remarks: Remarks) -> TableLayout:
     """The layout of a table, from its first lines."""
     rows = [row for row in head if any(row.cells)]
     if not rows:
@@ -261,7 +261,7 @@ def find_layout(head: Sequence[Row], options: ReadOptions, separator: str, remar
     remarks.skip(
         "above the data", [r.line for r in above if r not in (header, units) and r.line not in joined]
     )
-    return Layout(
+    return TableLayout(
         distinct_names(names, remarks),
         frozenset(column for column, name in enumerate(names) if not name),
         [unit or unit_in_name(name) or listed.get(name, "") for name, unit in zip(names, unit_cells, strict=True)],

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from brb_core.data.reading.cells import Block, Cells, Row
 from brb_core.data.reading.containers import Content, check_size, in_memory
-from brb_core.data.reading.layout import Layout, distinct_names, one_line
+from brb_core.data.reading.layout import TableLayout, distinct_names, one_line
 from brb_core.data.reading.remarks import Remarks, quoted
 from brb_core.data.reading.shapes import Kind
 from brb_core.data.units import unit_in_name
@@ -60,7 +60,7 @@ class Parquet:
         if not self._kept or not about.num_rows:
             raise InputError("The file has no rows.")
         names = ["" if row_labels[at] else one_line(fields[at].name) for at in self._kept]
-        self.layout = Layout(
+        self.layout = TableLayout(
             distinct_names(names, remarks), frozenset(at for at, name in enumerate(names) if not name),
             [unit_in_name(name) for name in names], [Kind.BLANK] * len(names), names, hints=tuple(names),
         )  # fmt: skip
@@ -73,7 +73,7 @@ class Parquet:
             except pa.ArrowException as error:
                 raise InputError(f"The Parquet file cannot be read; it may be damaged ({error}).") from None
 
-    def blocks(self, layout: Layout, remarks: Remarks) -> Iterator[Block]:
+    def blocks(self, layout: TableLayout, remarks: Remarks) -> Iterator[Block]:
         first, size = 1, 0
         with self._open() as file:
             for batch in file.iter_batches(max(500, BLOCK_CELLS // layout.width), use_threads=False):

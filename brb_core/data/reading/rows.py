@@ -7,7 +7,7 @@ import numpy as np
 
 from brb_core.arrays import Bools
 from brb_core.data.reading.cells import Block, Typed
-from brb_core.data.reading.layout import COMMENT, Layout, one_line
+from brb_core.data.reading.layout import COMMENT, TableLayout, one_line
 from brb_core.data.reading.remarks import Remarks
 from brb_core.data.reading.shapes import VALUES, Kind
 from brb_core.data.units import is_unit, tidy_unit
@@ -23,7 +23,7 @@ _UNLABELLED_TOTALS = 3
 
 
 def data_rows(
-    blocks: Iterable[Block], layout: Layout, remarks: Remarks, legend: dict[str, str]
+    blocks: Iterable[Block], layout: TableLayout, remarks: Remarks, legend: dict[str, str]
 ) -> Iterator[Block]:
     """The blocks, without the lines that are not data. Units that a footer lists go into `legend`."""
     stream = iter(blocks)
@@ -46,7 +46,7 @@ def data_rows(
 
 
 def _sift(
-    block: Block, used: Bools, layout: Layout, remarks: Remarks, legend: dict[str, str], *, last: bool
+    block: Block, used: Bools, layout: TableLayout, remarks: Remarks, legend: dict[str, str], *, last: bool
 ) -> Bools:
     kinds = np.array([cells.kinds for cells in block.columns])  # (columns, rows)
     kept = used.copy()

@@ -12,7 +12,7 @@ import numpy as np
 
 from brb_core.data.reading.cells import Block, Cells, Row, trimmed
 from brb_core.data.reading.containers import Content, check_size, in_memory
-from brb_core.data.reading.layout import Layout
+from brb_core.data.reading.layout import TableLayout
 from brb_core.data.reading.remarks import Remarks, quoted
 from brb_core.data.reading.shapes import VALUES, kind_of
 from brb_core.errors import InputError
@@ -68,7 +68,7 @@ class Sheet:
             return None
         return in_memory("\n".join(_text(row[0]) if row else "" for row in self._values).encode())
 
-    def blocks(self, layout: Layout, remarks: Remarks) -> Iterator[Block]:
+    def blocks(self, layout: TableLayout, remarks: Remarks) -> Iterator[Block]:
         rows, columns = self._values[layout.data_line - 1 :], []
         for column in range(layout.width):
             values = [row[column] if column < len(row) else "" for row in rows]

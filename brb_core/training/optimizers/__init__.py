@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from brb_core.errors import InputError
-from brb_core.training.optimizers import evolution, gradient, oat
+from brb_core.model.settings import TrainSettings
+from brb_core.training.optimizers import animated_oat, evolution, gradient
 from brb_core.training.problem import Problem
 
 # A search scores candidates through the problem, and yields its iteration number now and then.
@@ -35,10 +36,10 @@ OPTIMIZERS = {
         ),
         Optimizer(
             "meaoo", "The DD-IBRB paper's two-population oat optimiser.",
-            oat.meaoo, 300, 180, gist="two-population oats",
+            animated_oat.meaoo, 300, 180, gist="two-population oats",
         ),
         Optimizer(
-            "aoo", "The animated oat optimiser that MEAOO extends.", oat.aoo, 300, 180, gist="animated oats"
+            "aoo", "The animated oat optimiser that MEAOO extends.", animated_oat.aoo, 300, 180, gist="animated oats"
         ),
         Optimizer(
             "p-cma-es", "CMA-ES with every sample repaired, as in the BRB-f and DBRB-I papers.",
@@ -54,6 +55,13 @@ OPTIMIZERS = {
         ),
     )
 }  # fmt: skip
+
+PRESETS = {
+    "DD-IBRB paper": TrainSettings(optimizer="meaoo", population=180, iterations=300),
+    "BRB-f paper": TrainSettings(optimizer="p-cma-es", population=25, iterations=500),
+    # The paper gives 400 generations but no population size; 25 is the BRB-f paper's.
+    "DBRB-I paper": TrainSettings(optimizer="p-cma-es", population=25, iterations=400, start="expert"),
+}
 
 
 def optimizer_named(name: str) -> Optimizer:

@@ -11,7 +11,7 @@ from brb_core.data.suggest import not_inputs
 from brb_core.text import counted
 from brb_ui.charts.data import correlation_chart, left_out_chart, ranking_chart, split_chart
 from brb_ui.safe import md
-from brb_ui.views.data.draft import Work
+from brb_ui.views.data.choices import Work
 from brb_ui.views.data.preparation import preparation
 from brb_ui.views.data.quality import checks, open_findings
 from brb_ui.views.data.reading import account

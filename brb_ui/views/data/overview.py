@@ -11,13 +11,13 @@ from brb_core.data.columns import find_column
 from brb_core.data.quantities import quantity_of
 from brb_core.data.suggest import constant_columns, not_inputs
 from brb_core.data.units import factor
+from brb_core.services.projects import first_change, same_rules_change
 from brb_core.text import counted, listing, number
-from brb_core.workspace.projects import first_change, same_rules_change
 from brb_core.workspace.store import Change
 from brb_ui.messages import confirm, guarded, progress_bar
 from brb_ui.safe import md
 from brb_ui.session import Context, open_project
-from brb_ui.views.data.draft import Work
+from brb_ui.views.data.choices import Work
 from brb_ui.views.data.preparation import join_file
 from brb_ui.views.data.source import forget_drafts
 from brb_ui.views.data.state import bound

@@ -12,7 +12,7 @@ from brb_core.data.reshape import day_slots, power_name, unit_labels
 from brb_core.data.series import Series
 from brb_core.data.suggest import night_threshold, unit_columns
 from brb_ui.safe import md
-from brb_ui.views.data.draft import Work
+from brb_ui.views.data.choices import Work
 from brb_ui.views.data.state import bound, remembered
 
 _STEPS = (5, 10, 15, 30, 60, 180, 360, 1440)

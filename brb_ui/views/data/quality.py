@@ -2,11 +2,11 @@
 
 import streamlit as st
 
-from brb_core.data.checks import VALUE_CHECKS, Finding
+from brb_core.data.checks import VALUE_CHECKS, DataFinding
 from brb_core.data.reshape import power_name
 from brb_ui.charts.data import marked_chart
 from brb_ui.safe import md
-from brb_ui.views.data.draft import Work
+from brb_ui.views.data.choices import Work
 from brb_ui.views.data.state import bound
 from brb_ui.widgets import chart
 
@@ -14,7 +14,7 @@ _REPEATS = {"keep": "Keep them all", "first": "Keep the first", "mean": "Average
 _FILLED_ROWS = 3
 
 
-def open_findings(work: Work) -> list[Finding]:
+def open_findings(work: Work) -> list[DataFinding]:
     return [finding for finding in work.findings if finding.count and not finding.is_fixed(work.recipe)]
 
 
@@ -43,7 +43,7 @@ def checks(work: Work) -> None:
             chart(marked_chart(marked, finding.title), f"data-check-{number}")
 
 
-def _choice(work: Work, finding: Finding) -> None:
+def _choice(work: Work, finding: DataFinding) -> None:
     draft, recipe, key = work.draft, work.recipe, finding.key
     steps, widget = recipe.steps, f"data-fix-{key}"
 

@@ -11,7 +11,7 @@ from brb_core.data.samples import SAMPLES
 from brb_core.errors import InputError
 from brb_ui.safe import md
 from brb_ui.session import Context
-from brb_ui.views.data.draft import Draft
+from brb_ui.views.data.choices import DataChoices
 from brb_ui.views.data.reading import ask, overrides, table_of
 from brb_ui.views.data.state import bound
 
@@ -25,7 +25,7 @@ def forget_drafts() -> None:
     st.session_state[_UPLOADS] = st.session_state.get(_UPLOADS, 0) + 1
 
 
-def choose_source(context: Context) -> Draft | None:
+def choose_source(context: Context) -> DataChoices | None:
     """The draft to work on; None for a model with no data while nothing is chosen."""
     upload_key = f"data-upload-{st.session_state.get(_UPLOADS, 0)}"
 
@@ -33,14 +33,14 @@ def choose_source(context: Context) -> Draft | None:
         st.session_state.pop(_NEW, None)
         if file := st.session_state[upload_key]:
             source = Source(file.name, file.getvalue())
-            st.session_state[_NEW] = Draft.of("upload", PurePath(file.name).stem or file.name, [source])
+            st.session_state[_NEW] = DataChoices.of("upload", PurePath(file.name).stem or file.name, [source])
 
     def picked(origin: str) -> None:
         forget_drafts()
         if sample := SAMPLES.get(origin):
-            st.session_state[_NEW] = Draft.of(origin, sample.title, [sample.source()], sample.recipe)
+            st.session_state[_NEW] = DataChoices.of(origin, sample.title, [sample.source()], sample.recipe)
 
-    draft: Draft | None = st.session_state.get(_NEW)
+    draft: DataChoices | None = st.session_state.get(_NEW)
     names = {"": "This project's data" if context.revision.sources else "No data yet"}
     names |= {"upload": f"Uploaded: {draft.sources[0].name}"} if draft and draft.origin == "upload" else {}
     names |= {key: f"Sample: {sample.title}" for key, sample in SAMPLES.items() if sample.recipe}
@@ -65,19 +65,19 @@ def choose_source(context: Context) -> Draft | None:
     return draft or _own_draft(context)
 
 
-def _own_draft(context: Context) -> Draft | None:
+def _own_draft(context: Context) -> DataChoices | None:
     if not context.revision.sources or context.model.recipe is None:
         return None
-    draft: Draft | None = st.session_state.get(_OWN)
+    draft: DataChoices | None = st.session_state.get(_OWN)
     if draft is None or draft.origin != context.key:
         sources = [context.workspace.source(file) for file in context.revision.sources]
-        draft = st.session_state[_OWN] = Draft.of(
+        draft = st.session_state[_OWN] = DataChoices.of(
             context.key, context.project.name, sources, context.model.recipe
         )
     return draft
 
 
-def read_files(draft: Draft) -> list[Table]:
+def read_files(draft: DataChoices) -> list[Table]:
     """Each file's table, and any question about it. A refusal ends the page, with the overrides on show."""
     tables = []
     for number, (source, options) in enumerate(zip(draft.sources, draft.readings, strict=True)):

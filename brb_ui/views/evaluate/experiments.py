@@ -7,7 +7,7 @@ from brb_core.evaluation.baselines import BASELINES, CLASSIC, DEEP
 from brb_core.evaluation.design import Contender, Effort
 from brb_core.evaluation.protocols import SHUFFLE_WARNING, Protocol, parse_ratio
 from brb_core.evaluation.studies import PAPERS, QUICK, comparison, own_contender, paper_study
-from brb_core.model.families import FAMILIES
+from brb_core.families import FAMILIES
 from brb_ui.messages import guarded
 from brb_ui.session import Context
 from brb_ui.views.evaluate.results import show_runs, start, study_jobs

@@ -3,12 +3,12 @@
 import streamlit as st
 
 from brb_core.evaluation import tables
-from brb_core.evaluation.cells import Subject
 from brb_core.evaluation.design import Part, Study
 from brb_core.evaluation.experiment import Results, plan
-from brb_core.evaluation.job import job_results
 from brb_core.evaluation.report import conditions, to_markdown
+from brb_core.evaluation.trials import Subject
 from brb_core.exports import to_csv
+from brb_core.services.studies import job_results
 from brb_core.workspace.jobs import Job, list_jobs
 from brb_ui.charts import evaluation as charts
 from brb_ui.safe import md

@@ -6,7 +6,7 @@ import streamlit as st
 from brb_core.construction.axes import clustered_intervals
 from brb_core.construction.clustering import cluster
 from brb_core.editing.rules import normalised
-from brb_core.model.fusion import combine, expected_value
+from brb_core.rules.fusion import combine, expected_value
 from brb_core.text import number
 from brb_ui.charts.construction import dwds_chart, membership_chart
 from brb_ui.charts.style import FAINT, PURPLE

@@ -6,7 +6,7 @@ import numpy as np
 import streamlit as st
 
 from brb_core.arrays import Floats
-from brb_core.model.fusion import Evidence, expected_value, fuse, unassigned_belief
+from brb_core.rules.fusion import Evidence, expected_value, fuse, unassigned_belief
 from brb_ui.charts.trace import belief_rows_chart
 from brb_ui.views.learn.building import GRADE_VALUES, GRADES
 from brb_ui.widgets import chart

@@ -11,7 +11,7 @@ from brb_ui.widgets import query_number
 
 
 @dataclass(frozen=True)
-class Step:
+class LessonStep:
     """An idea, something to try it on, and a question."""
 
     title: str
@@ -24,7 +24,7 @@ class Step:
 
 
 STEPS = (
-    Step(
+    LessonStep(
         "A belief rule",
         "An ordinary rule picks one outcome. A belief rule spreads its belief over several grades, and may keep "
         "some back as *ignorance*. Its prediction is the average of the grades, weighted by belief.",
@@ -34,7 +34,7 @@ STEPS = (
         1,
         "All belief is then ignorance, which counts as halfway between the lowest and highest grade.",
     ),
-    Step(
+    LessonStep(
         "Intervals from the data",
         "Each input is cut into intervals, and each interval gets a rule. Fuzzy c-means puts centres where the "
         "rows are, and boundaries go halfway between the centres. These are measured wind speeds. "
@@ -45,7 +45,7 @@ STEPS = (
         0,
         "Centres are drawn to crowded values, so the rules are finest where the data can support them.",
     ),
-    Step(
+    LessonStep(
         "Representative points",
         "A rule speaks for one point in its interval, and matches a value less the further away it is. "
         "The point is the row with the best *DWDS score*: it has many neighbours, and is near the cluster's centre.",
@@ -55,7 +55,7 @@ STEPS = (
         1,
         "Storms are rare. The midpoint would describe a wind that hardly ever blows.",
     ),
-    Step(
+    LessonStep(
         "Weight and reliability",
         "Each input gives a piece of evidence, and the pieces are fused. *Weight* is how much a piece counts. "
         "*Reliability* is how far it is trusted: a wholly reliable piece can rule a grade out.",
@@ -66,7 +66,7 @@ STEPS = (
         "Wholly reliable beliefs simply multiply, and the weights cancel. "
         "Lower a reliability, and weight matters again.",
     ),
-    Step(
+    LessonStep(
         "Conflict and ignorance",
         "Pieces that back different grades are in *conflict*: that share of their joint belief is set aside, and "
         "the rest is scaled up. A piece that admits *ignorance* leaves room for the other.",
@@ -76,7 +76,7 @@ STEPS = (
         2,
         "“I don't know” contradicts nothing. Forecasts flag the rows whose conflict is unusually high.",
     ),
-    Step(
+    LessonStep(
         "Jumps and smooth changes",
         "With fixed intervals, one rule hands over to the next all at once. With fuzzy reference values, a value "
         "belongs partly to both neighbours. Both models here are trained on the same turbine.",
@@ -86,7 +86,7 @@ STEPS = (
         1,
         "Every boundary is still a step. Only shared membership makes the prediction continuous.",
     ),
-    Step(
+    LessonStep(
         "Rule explosion",
         "A classic rule base needs a rule for every combination of its inputs' values. "
         "Giving each input rules of its own, and fusing them, needs far fewer. "
@@ -97,7 +97,7 @@ STEPS = (
         2,
         "5 × 5 × 5 × 5 × 5 × 5. Nobody could check them, and most would have no data behind them.",
     ),
-    Step(
+    LessonStep(
         "Training against the expert",
         "An expert writes rules that each make sense alone. Training cares only about the fused result, "
         "so it may bend them into nonsense that happens to cancel out. Constraints prevent that.",

@@ -4,7 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from brb_core.data.samples import SAMPLES
-from brb_core.model.variables import TrainingData
+from brb_core.rules.variables import TrainingData
 
 
 @st.cache_resource(show_spinner=False)

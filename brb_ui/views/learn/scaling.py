@@ -5,13 +5,13 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from brb_core.editing.by_hand import blank_model
-from brb_core.evaluation.errors import rmse
 from brb_core.explain.response import response, sweep_values
-from brb_core.model.constraints import Band, Bounds, Constraints
-from brb_core.model.families import family_named
-from brb_core.model.options import BuildOptions
-from brb_core.model.rulebase import RuleBase
-from brb_core.training.settings import TrainSettings
+from brb_core.families import family_named
+from brb_core.families.options import BuildOptions
+from brb_core.metrics import rmse
+from brb_core.model.settings import TrainSettings
+from brb_core.rules.constraints import Band, Bounds, Constraints
+from brb_core.rules.rulebase import RuleBase
 from brb_core.training.trainer import train
 from brb_ui.charts.rules import paired_beliefs_chart, response_chart
 from brb_ui.charts.style import BLUE, GREEN, ORANGE, figure

@@ -8,8 +8,8 @@ from brb_core.data.options import ReadOptions
 from brb_core.data.prepare import Source
 from brb_core.data.reader import Table
 from brb_core.errors import InputError
-from brb_core.multilevel.region import Layout, Region, assemble
-from brb_core.multilevel.shelf import SAMPLE, SAMPLE_SETUP, Setup
+from brb_core.regional.region import Region, RegionColumns, assemble
+from brb_core.workspace.regional import SAMPLE, SAMPLE_SETUP, Setup
 from brb_ui.messages import confirm, guarded
 from brb_ui.safe import md
 from brb_ui.session import Context
@@ -98,7 +98,7 @@ def _columns(context: Context, setup: Setup, tables: dict[str, Table], region: R
             )
             reanalysis = st.checkbox("The weather is reanalysis, not a forecast", layout.reanalysis)
         if st.form_submit_button("Save the columns", disabled=not context.can_edit):
-            chosen = Layout.checked(
+            chosen = RegionColumns.checked(
                 power=power or None, station_column=column, total=total, daylight=daylight, unit=unit.strip(),
                 weather=[name for name in weather if name not in (power, column, total)] or None,
                 reanalysis=reanalysis or not setup.files, reading=layout.reading,
@@ -112,7 +112,9 @@ def _reading(context: Context, setup: Setup, tables: dict[str, Table]) -> None:
 
     def change(reading: ReadOptions) -> None:
         with guarded():
-            layout = Layout(reading=reading, unit=setup.layout.unit, reanalysis=setup.layout.reanalysis)
+            layout = RegionColumns(
+                reading=reading, unit=setup.layout.unit, reanalysis=setup.layout.reanalysis
+            )
             shelf_of(context).set_setup(setup.but(layout=layout))
 
     for name, own in tables.items():

@@ -10,11 +10,11 @@ from brb_core.arrays import Floats, Ints
 from brb_core.data.options import ReadOptions
 from brb_core.data.prepare import Source
 from brb_core.evaluation.scores import picp, rmse
-from brb_core.multilevel.correction import issue_days
-from brb_core.multilevel.features import DAY, times_of
-from brb_core.multilevel.forecaster import DEFAULT_METHOD
-from brb_core.multilevel.report import ENSEMBLE, Report
-from brb_core.multilevel.settings import MAX_DAYS
+from brb_core.regional.correction import issue_days
+from brb_core.regional.features import DAY, times_of
+from brb_core.regional.forecaster import DEFAULT_METHOD
+from brb_core.regional.report import ENSEMBLE, Report
+from brb_core.regional.settings import MAX_DAYS
 from brb_core.text import counted, listing, quantity
 from brb_core.uncertainty.methods import METHODS
 from brb_ui.charts.region import forecast_chart, ranking_chart

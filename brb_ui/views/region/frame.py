@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import streamlit as st
 
-from brb_core.multilevel.report import ENSEMBLE
-from brb_core.multilevel.shelf import SAMPLE, Run
+from brb_core.regional.report import ENSEMBLE
 from brb_core.text import counted, quantity
 from brb_core.workspace.jobs import list_jobs
+from brb_core.workspace.regional import SAMPLE, Run
 from brb_ui.charts.region import stations_chart
 from brb_ui.messages import guarded
 from brb_ui.safe import md

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from brb_core.multilevel.bridge import rule_base_change
-from brb_core.multilevel.report import ENSEMBLE
+from brb_core.regional.report import ENSEMBLE
+from brb_core.services.station_rules import rule_base_change
 from brb_core.text import counted
 from brb_ui.charts.region import forecast_chart
 from brb_ui.messages import confirm, progress_bar

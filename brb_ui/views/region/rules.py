@@ -5,7 +5,7 @@ import streamlit as st
 
 from brb_core.arrays import Floats
 from brb_core.errors import InputError
-from brb_core.multilevel.bridge import joined_table, rule_base_forecast
+from brb_core.services.station_rules import joined_table, rule_base_forecast
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views.region.state import Shown, shelf_of

@@ -5,9 +5,9 @@ import pandas as pd
 import streamlit as st
 
 from brb_core.evaluation.scores import rmse
-from brb_core.model.variables import Variable
-from brb_core.multilevel.report import Report
-from brb_core.multilevel.settings import STAGES, SUBSETS, WHOLE, Stage
+from brb_core.regional.report import Report
+from brb_core.regional.settings import STAGES, SUBSETS, WHOLE, Stage
+from brb_core.rules.variables import Variable
 from brb_core.text import counted, listing, number, quantity
 from brb_ui.charts import region as charts
 from brb_ui.charts.style import GREY

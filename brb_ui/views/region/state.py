@@ -10,12 +10,12 @@ import streamlit as st
 
 from brb_core.data.options import ReadOptions
 from brb_core.data.reader import Table
-from brb_core.model.variables import Variable
-from brb_core.multilevel.forecaster import Forecaster, load_forecaster
-from brb_core.multilevel.region import Region, assemble, read_files
-from brb_core.multilevel.report import Report, load_report
-from brb_core.multilevel.shelf import Run, Setup, Shelf
+from brb_core.regional.forecaster import StationForecaster, load_forecaster
+from brb_core.regional.region import Region, assemble, read_files
+from brb_core.regional.report import Report, load_report
+from brb_core.rules.variables import Variable
 from brb_core.text import number
+from brb_core.workspace.regional import RegionalStore, Run, Setup
 from brb_core.workspace.store import FileRef
 from brb_ui.session import Context, read_only
 
@@ -33,9 +33,9 @@ class Shown:
         return Variable("Power", self.report.plant.unit)
 
 
-def shelf_of(context: Context) -> Shelf:
+def shelf_of(context: Context) -> RegionalStore:
     """The project's regional artifacts."""
-    return Shelf(context.workspace, context.project.id)
+    return RegionalStore(context.workspace, context.project.id)
 
 
 def tables_of(context: Context, setup: Setup) -> dict[str, Table]:
@@ -53,14 +53,14 @@ def report_of(context: Context, run: Run) -> Report:
     return _report(context.workspace.folder, context.project.id, run.id)
 
 
-def forecaster_of(context: Context, run: Run) -> Forecaster:
+def forecaster_of(context: Context, run: Run) -> StationForecaster:
     """A run's forecaster. Opening it imports JAX, so only a new forecast asks for it."""
     return _forecaster(context.workspace.folder, context.project.id, run.id)
 
 
 @lru_cache(maxsize=4)
 def _tables(folder: Path, project: str, files: tuple[FileRef, ...], reading: ReadOptions) -> dict[str, Table]:
-    return read_files(Shelf(read_only(folder), project).sources(files), reading)
+    return read_files(RegionalStore(read_only(folder), project).sources(files), reading)
 
 
 @lru_cache(maxsize=4)
@@ -70,12 +70,12 @@ def _region(folder: Path, project: str, setup: Setup) -> Region:
 
 @lru_cache(maxsize=16)
 def _report(folder: Path, project: str, run: str) -> Report:
-    return load_report(Shelf(read_only(folder), project).content(run))
+    return load_report(RegionalStore(read_only(folder), project).content(run))
 
 
 @lru_cache(maxsize=4)
-def _forecaster(folder: Path, project: str, run: str) -> Forecaster:
-    return load_forecaster(Shelf(read_only(folder), project).content(run))
+def _forecaster(folder: Path, project: str, run: str) -> StationForecaster:
+    return load_forecaster(RegionalStore(read_only(folder), project).content(run))
 
 
 def table(frame: pd.DataFrame, percent: tuple[str, ...] = ()) -> None:

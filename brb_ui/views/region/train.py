@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from brb_core.multilevel.job import RegionRequest
-from brb_core.multilevel.region import Region
-from brb_core.multilevel.settings import STAGES, Settings
-from brb_core.multilevel.shelf import SAMPLE_CAPACITY
+from brb_core.regional.region import Region
+from brb_core.regional.settings import STAGES, Settings
+from brb_core.services.regional import RegionRequest
 from brb_core.text import listing, titled
+from brb_core.workspace.regional import SAMPLE_CAPACITY
 from brb_ui.messages import confirm, guarded
 from brb_ui.safe import md
 from brb_ui.session import Context, runner
@@ -51,7 +51,7 @@ def _form(context: Context, shown: Shown | None) -> None:
         with st.expander("Period and effort"):
             more = _effort(region, last)
     if pressed:
-        from brb_core.multilevel.training import divide, require_libraries
+        from brb_core.regional.training import divide, require_libraries
 
         require_libraries()
         settings = Settings.checked(station=station, capacity=capacity, stages=stages, **more)

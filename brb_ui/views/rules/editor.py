@@ -14,19 +14,19 @@ import streamlit as st
 
 from brb_core.arrays import Bools, Floats
 from brb_core.editing import rules as edits
-from brb_core.editing.structure import stated
+from brb_core.editing.structure import with_expert_rules
 from brb_core.errors import InputError
-from brb_core.model.constraints import Lock
-from brb_core.model.fusion import SUM_TOLERANCE
 from brb_core.model.model import Model
-from brb_core.model.parameters import split
-from brb_core.model.rulebase import BeliefSumError, RuleBase
+from brb_core.rules.constraints import Lock
+from brb_core.rules.fusion import SUM_TOLERANCE
+from brb_core.rules.parameters import split
+from brb_core.rules.rulebase import BeliefSumError, RuleBase
 from brb_core.text import listing, number, quantity
 from brb_ui.charts.rules import short_labels
 from brb_ui.safe import md
 from brb_ui.scrolling import reveal
 from brb_ui.session import Context
-from brb_ui.views import draft
+from brb_ui.views import pending_edit
 from brb_ui.views.rules import tools
 from brb_ui.views.rules.overview import linked_rule
 
@@ -45,9 +45,9 @@ class _Typed:
 
 def show(context: Context, group: int) -> None:
     """The table, any refusal, and the tools."""
-    model = draft.working_model(context)
+    model = pending_edit.working_model(context)
     base, rules = model.base, model.base.grid(group).ravel()
-    slot = f"{draft.version(context, typed=False)}-{group}"
+    slot = f"{pending_edit.version(context, typed=False)}-{group}"
     typed: _Typed | None = st.session_state.get(f"refused-{slot}")
     linked = linked_rule(context)
     selected: set[int] = st.session_state.setdefault(
@@ -59,7 +59,7 @@ def show(context: Context, group: int) -> None:
             _refusal(context, slot, typed)
         elif base.beliefs.shape == context.base.beliefs.shape:
             _offer_to_fill(context)
-    key = f"table-{draft.version(context, typed=False)}-{group}"
+    key = f"table-{pending_edit.version(context, typed=False)}-{group}"
     frame, columns = _frame(model, group, typed.numbers if typed else _numbers(base), selected)
     st.data_editor(
         frame, key=key, hide_index=True, column_config=columns, row_height=_ROW_HEIGHT,
@@ -146,7 +146,7 @@ def _frame(
 
 def _take_edits(context: Context, key: str, slot: str, rules: list[int], selected: set[int]) -> None:
     """Move what changed in the table into the selection and the pending edit."""
-    model = draft.working_model(context)
+    model = pending_edit.working_model(context)
     base, names = model.base, (*model.base.grade_names, "weight", "reliability")
     typed: _Typed = st.session_state.get(f"refused-{slot}") or _Typed(_numbers(base), base.active.copy(), [])
     known, in_step = len(typed.cells), True
@@ -181,7 +181,7 @@ def _take_edits(context: Context, key: str, slot: str, rules: list[int], selecte
 
 def _offer(context: Context, slot: str, typed: _Typed, *, as_typed: bool) -> None:
     """Add the typed numbers to the pending edit, or hold them with the reason that they are refused."""
-    model = draft.working_model(context)
+    model = pending_edit.working_model(context)
     beliefs, (weights, reliabilities) = typed.numbers[:, :-2], typed.numbers[:, -2:].T
     try:
         edited = model.base.but(
@@ -192,12 +192,14 @@ def _offer(context: Context, slot: str, typed: _Typed, *, as_typed: bool) -> Non
         return
     st.session_state.pop(f"refused-{slot}", None)
     step = listing(typed.cells, limit=3)
-    draft.amend(context, stated(model, edited), step[:1].upper() + step[1:], typed=as_typed, show=False)
+    pending_edit.amend(
+        context, with_expert_rules(model, edited), step[:1].upper() + step[1:], typed=as_typed, show=False
+    )
 
 
 def _offer_to_fill(context: Context) -> None:
     """A lowered belief leaves ignorance, which is seldom what was meant."""
-    model = draft.working_model(context)
+    model = pending_edit.working_model(context)
     less_sure = model.base.unassigned > context.base.unassigned + SUM_TOLERANCE
     kept = (model.base.beliefs != context.base.beliefs) & less_sure[:, None]
     filled = edits.rebalanced(model.base.beliefs, kept)
@@ -205,8 +207,12 @@ def _offer_to_fill(context: Context) -> None:
         st.button(
             "Keep my values, and scale the other beliefs up to a sum of 1",
             icon=":material/balance:",
-            on_click=draft.amend,
-            args=(context, stated(model, model.base.but(beliefs=filled)), "Scaled the other beliefs"),
+            on_click=pending_edit.amend,
+            args=(
+                context,
+                with_expert_rules(model, model.base.but(beliefs=filled)),
+                "Scaled the other beliefs",
+            ),
         )
 
 
@@ -230,6 +236,6 @@ def _refusal(context: Context, slot: str, typed: _Typed) -> None:
                 "Normalise", help="Scale all of the rule's beliefs, so that they sum to 1.",
                 on_click=mend, args=(edits.normalised(beliefs), "normalised"),
             )  # fmt: skip
-        st.button("Put back", on_click=draft.keep, args=(context, draft.draft_of(context)))
+        st.button("Put back", on_click=pending_edit.keep, args=(context, pending_edit.current(context)))
         st.error(md(typed.refusal), icon=":material/error:")  # last: the table's toolbar hovers over this end
         reveal(typed.refusal)

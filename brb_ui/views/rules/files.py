@@ -7,16 +7,16 @@ import streamlit as st
 from brb_core.editing.by_hand import blank_model, example_base
 from brb_core.editing.exchange import into_model, read_rules, table_of
 from brb_core.errors import InputError
-from brb_core.model.families import FAMILIES
+from brb_core.families import FAMILIES
 from brb_core.model.model import Model
 from brb_core.model.modelfile import from_json, to_json
-from brb_core.model.rulebase import BeliefSumError
+from brb_core.rules.rulebase import BeliefSumError
 from brb_core.text import counted, listing
 from brb_core.workspace.store import Change
 from brb_ui.messages import confirm, guarded
 from brb_ui.safe import md
 from brb_ui.session import Context, open_project
-from brb_ui.views import draft
+from brb_ui.views import pending_edit
 from brb_ui.widgets import downloads, kept_upload
 
 
@@ -84,13 +84,13 @@ def _import(context: Context) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         _offer_project(context, Model(base, base), source.name, note)
         try:
-            merged, lost = into_model(draft.working_model(context), imported)
+            merged, lost = into_model(pending_edit.working_model(context), imported)
         except InputError as mismatch:
             st.caption(md(mismatch))
             return
         if st.button("Preview in this project", type="primary"):
             dropped = f", dropping {counted(lost, 'constraint')} on rules that are gone" if lost else ""
-            draft.amend(context, merged, note + dropped)
+            pending_edit.amend(context, merged, note + dropped)
             st.rerun()
 
 

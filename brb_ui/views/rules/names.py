@@ -6,12 +6,12 @@ from brb_core.editing.structure import renamed
 from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context
-from brb_ui.views import draft
+from brb_ui.views import pending_edit
 
 
 def show(context: Context) -> None:
     """A form whose changes join the pending edit."""
-    model, version = draft.working_model(context), draft.version(context)
+    model, version = pending_edit.working_model(context), pending_edit.version(context)
     base = model.base
     with st.form(f"names-{version}", border=False):
         left, right = st.columns(2, gap="large")
@@ -44,5 +44,7 @@ def show(context: Context) -> None:
         if st.form_submit_button("Preview", disabled=not context.can_edit):
             with guarded():
                 inputs = {variable.name: title for variable, title in zip(base.inputs, titles, strict=False)}
-                draft.amend(context, renamed(model, inputs, titles[-1], grades), "Changed names or grades")
+                pending_edit.amend(
+                    context, renamed(model, inputs, titles[-1], grades), "Changed names or grades"
+                )
                 st.rerun()

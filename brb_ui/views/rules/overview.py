@@ -7,13 +7,13 @@ from brb_core.arrays import Floats
 from brb_core.explain.attribution import background
 from brb_core.explain.response import response, sweep_values
 from brb_core.forecast.flags import LITTLE_SUPPORT
-from brb_core.model.rulebase import RuleBase
-from brb_core.model.table import sentence
+from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.table import sentence
 from brb_core.text import counted, number, quantity
 from brb_ui.charts.rules import beliefs_chart, response_chart
 from brb_ui.safe import md
 from brb_ui.session import Context
-from brb_ui.views import draft
+from brb_ui.views import pending_edit
 from brb_ui.widgets import chart, pick_one, query_number
 
 _SENTENCES_AT_ONCE = 100
@@ -22,13 +22,13 @@ _WEAK = 0.5  # of the strongest input's reach
 
 def linked_rule(context: Context) -> int | None:
     """The index of the rule that a link asked for."""
-    number = query_number("rule", 1, len(draft.working_model(context).base))
+    number = query_number("rule", 1, len(pending_edit.working_model(context).base))
     return None if number is None else number - 1
 
 
 def pick_group(context: Context) -> int:
     """Which input's rules to show."""
-    base, rule = draft.working_model(context).base, linked_rule(context)
+    base, rule = pending_edit.working_model(context).base, linked_rule(context)
     names = [base.group_name(group) for group in range(len(base.groups))]
     first = 0 if rule is None else base.group_of(rule)
     return pick_one("Rules of", names, f"group-{context.project.id}-{rule}", first)
@@ -36,9 +36,9 @@ def pick_group(context: Context) -> int:
 
 def pictures(context: Context, group: int, source: int) -> None:
     """The beliefs and the response; or with an edit pending, its preview."""
-    if draft.draft_of(context):
+    if pending_edit.current(context):
         with st.container():
-            draft.review(context, source)
+            pending_edit.review(context, source)
         return
     base, rule = context.base, linked_rule(context)
     curves = [_curve(context.key, own, context) for own in range(len(base.inputs))]
@@ -96,7 +96,7 @@ def _summary(base: RuleBase, group: int, curves: list[Floats]) -> str:
 
 def sentences(context: Context, group: int) -> None:
     """Each rule in words, with the data behind it."""
-    base = draft.working_model(context).base
+    base = pending_edit.working_model(context).base
     rules = base.grid(group).ravel().tolist()
     pages = -(-len(rules) // _SENTENCES_AT_ONCE)
     page = st.pagination(pages, key=f"sentences-{group}-{pages}") if pages > 1 else 1

@@ -6,15 +6,15 @@ import numpy as np
 import streamlit as st
 
 from brb_core.editing import rules as edits
-from brb_core.editing.structure import stated, with_constraint, without_locks
-from brb_core.model.constraints import Lock
+from brb_core.editing.structure import with_constraint, with_expert_rules, without_locks
 from brb_core.model.model import Model
-from brb_core.model.rulebase import RuleBase
+from brb_core.rules.constraints import Lock
+from brb_core.rules.rulebase import RuleBase
 from brb_core.text import listing, quantity, titled
 from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context
-from brb_ui.views import draft
+from brb_ui.views import pending_edit
 
 
 def show(context: Context, model: Model, group: int, selected: list[int]) -> None:
@@ -60,7 +60,7 @@ def show(context: Context, model: Model, group: int, selected: list[int]) -> Non
                 "Along", range(len(axes)), len(axes) - 1, lambda k: base.variable(axes[k]).title, width=200
             )
         use = st.button(md(f"Preview on {which}"), "use-tool")
-        pending, unlocked = bool(draft.draft_of(context)), without_locks(model, selected)
+        pending, unlocked = bool(pending_edit.current(context)), without_locks(model, selected)
         lock = st.button(
             "Lock",
             icon=":material/lock:",
@@ -75,7 +75,7 @@ def show(context: Context, model: Model, group: int, selected: list[int]) -> Non
         )
     with guarded():
         if use:
-            draft.amend(context, stated(model, tools[tool]()), f"{step}: {which}")
+            pending_edit.amend(context, with_expert_rules(model, tools[tool]()), f"{step}: {which}")
             st.rerun()
         if unlock:
             context.save(unlocked, "constraints", f"Unlocked {which}")

@@ -3,8 +3,8 @@
 import streamlit as st
 
 from brb_core.explain.attribution import attribute
-from brb_core.explain.narrative import narrate
 from brb_core.explain.trace import Stage, Trace, trace
+from brb_core.forecast.narrative import narrate
 from brb_core.text import quantity
 from brb_ui.charts.trace import flow_chart, waterfall_chart
 from brb_ui.safe import md

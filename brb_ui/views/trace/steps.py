@@ -6,7 +6,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from brb_core.explain.trace import Fusion, Stage, Step, Trace, trace
-from brb_core.model.fusion import MAX_RELIABILITY
+from brb_core.rules.fusion import MAX_RELIABILITY
 from brb_core.text import number, quantity, titled
 from brb_ui.charts.trace import belief_rows_chart
 from brb_ui.safe import md

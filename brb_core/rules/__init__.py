@@ -1,0 +1,1 @@
+"""The mathematics of rules: the rule base, matching, fusion, kernels and constraints."""

@@ -1,0 +1,127 @@
+"""Work on a stored project: its prepared data, and changes with their scores."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from brb_core.data.prepare import Prepared, Source, prepare_sources
+from brb_core.data.recipe import Recipe
+from brb_core.data.units import factor
+from brb_core.errors import InputError
+from brb_core.families.options import BuildOptions
+from brb_core.metrics import rmse
+from brb_core.model.model import Model, carried_constraints
+from brb_core.rules.rulebase import PREVIOUS, Axis, RuleBase
+from brb_core.training.fitting import build_model, fit_model, measured
+from brb_core.training.trainer import Observer
+from brb_core.workspace.store import Change, FileRef, Revision, Workspace
+
+_KEPT_TABLES = 8
+_prepared: OrderedDict[tuple[tuple[FileRef, ...], str], Prepared] = OrderedDict()
+_preparing = threading.Lock()
+
+
+def prepared_data(workspace: Workspace, revision: Revision, model: Model) -> Prepared | None:
+    """A revision's rows, or None for a model with no data. Recent ones are kept in memory."""
+    if not revision.sources or model.recipe is None:
+        return None
+    key = (revision.sources, model.recipe.model_dump_json())
+    with _preparing:
+        if key in _prepared:
+            _prepared.move_to_end(key)
+            return _prepared[key]
+    data = prepare_sources([workspace.source(file) for file in revision.sources], model.recipe)
+    with _preparing:
+        _prepared[key] = data
+        if len(_prepared) > _KEPT_TABLES:
+            _prepared.popitem(last=False)
+    return data
+
+
+def scored_change(
+    model: Model, data: Prepared | None, sources: Sequence[Source | FileRef], kind: str, note: str
+) -> Change:
+    """A change whose model is calibrated on the data, with its scores. Test rows play no part."""
+    if data is None:
+        return Change(model, kind, note)
+    model = measured(model.but(recipe=data.recipe), data.training, data.validation)
+    parts = {"training": data.training, "validation": data.validation}
+    scores = {name: rmse(model.predict(rows.X), rows.y) for name, rows in parts.items() if rows}
+    return Change(model, kind, note, sources, scores)
+
+
+def first_change(sources: Sequence[Source], recipe: Recipe, observer: Observer | None = None) -> Change:
+    """The default model, trained on new data."""
+    data = prepare_sources(sources, recipe)
+    model = fit_model(data.training, validation=data.validation, observer=observer).model
+    return scored_change(model, data, sources, "data", f"Trained the default model on {sources[0].name}")
+
+
+def same_rules_change(model: Model, sources: Sequence[Source], recipe: Recipe) -> Change:
+    """The rules as they are, with other data. The recipe's inputs stand for the model's, in order."""
+    data = prepare_sources(sources, recipe)
+    if len(data.rows.inputs) != len(model.base.inputs):
+        raise InputError(
+            f"These rules need {len(model.base.inputs)} inputs, but {len(data.rows.inputs)} are chosen."
+        )
+    names = [variable.name for variable in data.rows.inputs]
+    own = [variable.name for variable in model.base.inputs]
+    if names != own and set(names) == set(own):
+        return same_rules_change(model, sources, recipe.but(inputs=tuple(own)))
+    renamed = {old.name: new for old, new in zip(model.base.inputs, names, strict=True)}
+
+    scale = factor(model.base.target.unit, data.rows.target.unit) or 1.0  # such as from kW to W
+
+    def converted(axis: Axis) -> Axis:
+        marks = tuple(scale * value for value in axis.references)
+        return replace(axis, references=marks) if axis.source == PREVIOUS else axis
+
+    def adopt(base: RuleBase) -> RuleBase:
+        inputs = tuple(
+            replace(new, label=old.label, period=old.period, unit=new.unit or old.unit)
+            for old, new in zip(base.inputs, data.rows.inputs, strict=True)
+        )
+        target = replace(
+            data.rows.target, label=base.target.label, unit=data.rows.target.unit or base.target.unit
+        )
+        groups = tuple(tuple(map(converted, axes)) for axes in base.groups)
+        return base.but(inputs=inputs, target=target, groups=groups, grades=base.grades * scale)
+
+    constraints = tuple(
+        c.but(input=renamed[model.base.inputs[model.base.input_index(name)].name])
+        if (name := getattr(c, "input", None))
+        else c
+        for c in model.constraints
+    )
+    kept = model.but(base=adopt(model.base), expert=adopt(model.expert), constraints=constraints)
+    return scored_change(kept, data, sources, "data", f"Kept the rules, with the data in {sources[0].name}")
+
+
+def rebuilt(
+    model: Model, data: Prepared, family: str, options: BuildOptions, observer: Observer | None = None
+) -> Model:
+    """Untrained rules from the data, keeping the names and general constraints of `model`."""
+    inputs = tuple(
+        replace(new, label=old.label, unit=old.unit)
+        for old, new in zip(model.base.inputs, data.rows.inputs, strict=True)
+    )
+    target = replace(data.rows.target, label=model.base.target.label, unit=model.base.target.unit)
+    rows = replace(data.training, inputs=inputs, target=target)
+    fresh = build_model(
+        rows, family, options, constraints=carried_constraints(model), observer=observer
+    ).model
+    if len(fresh.base.grades) == len(names := model.base.grade_names):
+        fresh = fresh.but(base=fresh.base.but(grade_names=names), expert=fresh.expert.but(grade_names=names))
+    return fresh.but(recipe=data.recipe)
+
+
+def revision_with_data(
+    workspace: Workspace, project: str, number: int, purpose: str
+) -> tuple[Revision, Model, Prepared]:
+    """A revision with its model and rows, for work that needs data, such as "train on"."""
+    revision, model = workspace.revision(project, number), workspace.model(project, number)
+    data = prepared_data(workspace, revision, model)
+    if data is None:
+        raise InputError(f"This model has no data to {purpose}. Give it some on the Data page.")
+    return revision, model, data

@@ -1,0 +1,161 @@
+"""The choices in progress on the Data page, and what follows from them. They survive a page switch."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from brb_core.data.checks import VALUE_CHECKS, DataFinding, run_checks, with_value_fixes
+from brb_core.data.options import ReadOptions
+from brb_core.data.pipeline import clean_and_join, select_and_unfold
+from brb_core.data.prepare import Prepared, Source, prepare
+from brb_core.data.reader import Table
+from brb_core.data.recipe import Recipe, Steps
+from brb_core.data.series import Ledger, Series
+from brb_core.data.suggest import DEFAULT_FIXES, suggest_circular, suggest_night, suggest_recipe
+from brb_core.errors import InputError
+from brb_ui.views.data.state import remembered
+
+
+@dataclass
+class DataChoices:
+    """Files, and a recipe for them."""
+
+    origin: str  # "upload", a sample's key, or the key of a project's revision
+    title: str  # for a new project
+    sources: list[Source]
+    recipe: Recipe | None = None  # None until one is suggested
+    readings: list[ReadOptions] = field(default_factory=list)  # one for each source
+    fixes: set[str] = field(default_factory=lambda: set(DEFAULT_FIXES))  # the VALUE_CHECKS that are acted on
+    touched: bool = False
+    chosen: bool = False  # whether the columns are more than a suggestion
+    refill: bool = False  # whether to suggest inputs again
+    site: dict[str, Any] = field(default_factory=dict)  # as typed so far
+
+    @classmethod
+    def of(
+        cls, origin: str, title: str, sources: list[Source], recipe: Recipe | None = None
+    ) -> "DataChoices":
+        given = [recipe.reading, *recipe.joined] if recipe else []
+        draft = cls(origin, title, sources, recipe, [*given, *[ReadOptions()] * len(sources)][: len(sources)])
+        if recipe:
+            draft.fixes = {key for key, kind in VALUE_CHECKS.items() if getattr(recipe.steps, kind)}
+            draft.site, draft.chosen = dict(recipe.steps.site or {}), True
+        return draft
+
+    def change(self, **changes: Any) -> None:
+        assert self.recipe is not None
+        self.recipe, self.touched, self.chosen = self.recipe.but(**changes), True, True
+
+    def change_steps(self, **changes: Any) -> None:
+        assert self.recipe is not None
+        self.change(steps=self.recipe.steps.but(**changes))
+
+    def read_as(self, file: int, options: ReadOptions) -> None:
+        self.readings[file], self.touched = options, True
+        if not self.chosen:
+            self.recipe = None
+
+    def join(self, source: Source | None) -> None:
+        """Join a file, or with None drop the joined ones. The inputs are suggested afresh."""
+        if source:
+            self.sources.append(source)
+            self.readings.append(ReadOptions())
+        else:
+            del self.sources[1:], self.readings[1:]
+        if self.recipe:
+            self.change(inputs=())
+            self.change_steps(add=[kind for kind in self.recipe.steps.add if kind != "hour"])
+            self.refill = True
+
+    def choose_inputs(self, series: Series, inputs: list[str]) -> None:
+        """A new direction becomes circular, and a first irradiance brings the night filter."""
+        assert self.recipe is not None
+        new = [name for name in inputs if name not in self.recipe.inputs]
+        circular = {name: period for name, period in self.recipe.circular.items() if name in inputs}
+        night = self.recipe.steps.night
+        if night and night.column in self.recipe.inputs and night.column not in inputs:
+            night, new = None, inputs
+        self.change(inputs=inputs, circular=suggest_circular(series, new) | circular)
+        self.change_steps(night=night or suggest_night(series, self.recipe.target, new))
+
+
+@dataclass(frozen=True)
+class Work:
+    """A draft, worked through as far as it will go."""
+
+    draft: DataChoices
+    tables: list[Table]
+    files: list[Series]  # shaped, but not cleaned or joined
+    series: Series  # every column that can be chosen
+    recipe: Recipe
+    data: Prepared | None
+    problem: str  # why there is no `data`
+
+    @property
+    def findings(self) -> list[DataFinding]:
+        return remembered(
+            "checks",
+            self.draft.sources,
+            self.recipe.model_dump_json(),
+            lambda: run_checks(self.files, self.recipe),
+        )
+
+
+def _assembled(tables: list[Table], steps: Steps) -> tuple[list[Series], Series, str]:
+    """The files and their columns. A step that fails is named, and the page stays usable without it."""
+    try:
+        files = select_and_unfold(tables, steps, Ledger())
+        return files, clean_and_join(files, steps, Ledger()), ""
+    except InputError as error:
+        files = select_and_unfold(tables, Steps(), Ledger())
+        return files, files[0], str(error)
+
+
+def _fitted(recipe: Recipe, tables: list[Table], series: Series, refill: bool) -> Recipe:
+    """The recipe without columns that are no longer there."""
+    target = series.find(recipe.target)
+    inputs = [found for name in recipe.inputs if (found := series.find(name)) and found != target]
+    steps = recipe.steps
+    if steps.night and not series.find(steps.night.column):
+        steps = steps.but(night=None)
+    if target is None or (not inputs and (refill or recipe.inputs)):
+        fresh = suggest_recipe(tables, target, steps)
+        return recipe.but(
+            target=fresh.target, inputs=fresh.inputs, circular=fresh.circular, steps=fresh.steps
+        )
+    circular = {found: p for name, p in recipe.circular.items() if (found := series.find(name)) in inputs}
+    return recipe.but(target=target, inputs=inputs, circular=circular, steps=steps)
+
+
+def work_through(draft: DataChoices, tables: list[Table]) -> Work:
+    """Bring the draft's recipe into line with the files, and prepare the rows."""
+    reading = {"reading": draft.readings[0], "joined": tuple(draft.readings[1:])}
+
+    def work() -> tuple[list[Series], Series, Recipe, Prepared | None, str]:
+        recipe = (draft.recipe or _first_recipe(tables)).but(**reading)
+        files, series, problem = _assembled(tables, recipe.steps)
+        if problem:
+            return files, series, recipe, None, problem
+        if draft.touched:
+            steps, recipe = recipe.steps, _fitted(recipe, tables, series, draft.refill)
+            if (recipe.steps.add, recipe.steps.counters) != (steps.add, steps.counters):
+                files, series, _ = _assembled(tables, recipe.steps)
+            recipe = with_value_fixes(files, recipe, draft.fixes)
+        try:
+            return files, series, recipe, prepare(tables[0], recipe, tables[1:]), ""
+        except InputError as error:
+            return files, series, recipe, None, str(error)
+
+    def settings() -> str:
+        return repr((draft.recipe, draft.readings, sorted(draft.fixes), draft.touched, draft.refill))
+
+    files, series, recipe, data, problem = remembered("work", draft.sources, settings(), work)
+    draft.recipe, draft.refill = recipe, draft.refill and data is None
+    remembered("work", draft.sources, settings(), lambda: (files, series, recipe, data, problem))
+    return Work(draft, tables, files, series, recipe, data, problem)
+
+
+def _first_recipe(tables: list[Table]) -> Recipe:
+    try:
+        return suggest_recipe(tables)
+    except InputError:
+        return suggest_recipe(tables[:1])  # the join is at fault, which `_assembled` will say
