@@ -19,7 +19,14 @@ def _pairs(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 
 
 def pearson(x: Floats, y: Floats) -> float:
-    """Over the rows that have both, up to 20,000 of them; NaN if either is constant."""
+    """Pearson's correlation, from −1 to 1; NaN if either series is constant.
+
+    r = cov(x, y) / (SD(x) · SD(y)), over the rows that have both, up to 20,000 of them.
+
+    Parameters
+    ----------
+    x, y : shape (rows,), each in any unit; NaN for a missing value.
+    """
     x, y = _pairs(x, y)
     if len(x) < 3 or not np.ptp(x) or not np.ptp(y):
         return np.nan
@@ -27,7 +34,12 @@ def pearson(x: Floats, y: Floats) -> float:
 
 
 def spearman(x: Floats, y: Floats) -> float:
-    """Pearson's correlation of the ranks."""
+    """Spearman's correlation, from −1 to 1: `pearson` of the ranks, with ties given their mean rank.
+
+    Parameters
+    ----------
+    x, y : shape (rows,), each in any unit; NaN for a missing value.
+    """
     x, y = (np.asarray(pd.Series(values).rank(), float) for values in _pairs(x, y))
     return pearson(x, y)
 

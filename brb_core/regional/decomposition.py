@@ -1,4 +1,8 @@
-"""Split a power series into a high, a middle and a low part: CEEMDAN, fuzzy entropy, then VMD."""
+"""Split a power series into a high, a middle and a low part: CEEMDAN, fuzzy entropy, then VMD.
+
+CEEMDAN is complete ensemble empirical mode decomposition (EMD) with adaptive noise, and VMD is
+variational mode decomposition. The multi-level paper is Kuang et al. 2025, doi:10.3390/electronics14153068.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial.distance import pdist
-from sklearn.metrics import mutual_info_score
 
 from brb_core.arrays import Floats, Ints
 from brb_core.regional.settings import PARTS
@@ -44,35 +47,103 @@ class Refined:
     @property
     def chosen(self) -> int:
         """The mode with the least entropy for its information."""
-        return int(np.argmin(self.entropy / np.maximum(self.information, 1e-12)))
+        return int(np.argmin(entropy_per_information(self.entropy, self.information)))
+
+
+def template_distances(series: Floats, length: int, starts: Ints) -> Floats:
+    """How unlike in shape each two stretches of a series are, shape (pairs,), in the series' unit.
+
+    d_ij = max_k |(x(i + k) − u(i)) − (x(j + k) − u(j))|, where u(i) is the mean of the stretch that
+    starts at i. Multi-level paper, equations (7) to (9).
+
+    Parameters
+    ----------
+    series : shape (rows,), in any unit.
+    length : m, the rows in a stretch.
+    starts : shape (stretches,), the position at which each begins.
+    """
+    templates = sliding_window_view(series, length)[starts]
+    return np.asarray(pdist(templates - templates.mean(axis=1, keepdims=True), "chebyshev"))
+
+
+def fuzzy_similarity(distance: Floats, radius: float) -> Floats:
+    """How alike two stretches are: 1 at no distance, and a half at the radius.
+
+    A = exp(−ln 2 · (d / r)²). Multi-level paper, equation (10).
+
+    Parameters
+    ----------
+    distance : d, shape (pairs,), in the series' unit.
+    radius : r, above zero, in the same unit.
+    """
+    return np.exp2(-((distance / radius) ** 2))
 
 
 def fuzzy_entropy(series: Floats, dimension: int = 2, tolerance: float = 0.2) -> float:
-    """ln Φ(m) − ln Φ(m+1), with similarity exp(−ln 2·(d/r)²) and r = tolerance × SD.
+    """How irregular a series is, in nats: 0 for a constant, and more for noise than for a smooth wave.
 
-    The pairs grow with the square of the length, so a long series is judged by evenly spaced templates.
+    FE = ln Φ(m) − ln Φ(m + 1), where Φ(m) is the mean `fuzzy_similarity` of all pairs of stretches of m
+    rows. Multi-level paper, equations (11) to (14). The pairs grow with the square of the length, so a
+    long series is judged by 800 evenly spaced stretches.
+
+    Parameters
+    ----------
+    series : shape (rows,), in any unit.
+    dimension : m, the rows in a stretch.
+    tolerance : the radius r, in standard deviations of the series.
     """
     radius, count = tolerance * float(np.std(series)), len(series) - dimension
     if radius == 0 or count < 2:
         return 0.0
     starts = np.linspace(0, count - 1, min(count, _TEMPLATES)).round().astype(np.int64)
-
-    def similarity(length: int) -> float:
-        templates = sliding_window_view(series, length)[starts]
-        distance = pdist(templates - templates.mean(axis=1, keepdims=True), "chebyshev")
-        return max(float(np.exp2(-((distance / radius) ** 2)).mean()), 1e-300)
-
-    return float(np.log(similarity(dimension) / similarity(dimension + 1)))
+    shorter, longer = (
+        max(float(fuzzy_similarity(template_distances(series, length, starts), radius).mean()), 1e-300)
+        for length in (dimension, dimension + 1)
+    )
+    return float(np.log(shorter / longer))
 
 
 def mutual_information(first: Floats, second: Floats) -> float:
-    """In nats, from bins of equal count."""
+    """How much one series tells about another, in nats, from 12 bins of equal count in each.
+
+    I = Σ p(x, y) · ln(p(x, y) / (p(x) · p(y))). Multi-level paper, equation (15).
+
+    Parameters
+    ----------
+    first, second : shape (rows,), each in any unit.
+    """
     cuts = np.linspace(0, 1, _MI_BINS + 1)[1:-1]
-    return float(mutual_info_score(*(np.digitize(x, np.quantile(x, cuts)) for x in (first, second))))
+    first_bin, second_bin = (np.digitize(series, np.quantile(series, cuts)) for series in (first, second))
+    counts = np.bincount(first_bin * _MI_BINS + second_bin, minlength=_MI_BINS**2).reshape(_MI_BINS, -1)
+    joint = counts / len(first)
+    independent = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(first) ** 2
+    seen = counts > 0
+    return max(float(np.sum(joint[seen] * np.log(joint[seen] / independent[seen]))), 0.0)
+
+
+def entropy_per_information(entropy: Floats, information: Floats) -> Floats:
+    """The ratio that picks a mode of the high part: the least is the most regular and telling one.
+
+    FE / MI. Multi-level paper, section 2.1.2, where it has no number.
+
+    Parameters
+    ----------
+    entropy : shape (modes,), each mode's fuzzy entropy FE, in nats.
+    information : shape (modes,), its mutual information MI with the high part, in nats.
+    """
+    return np.asarray(entropy / np.maximum(information, 1e-12))
 
 
 def group_by_entropy(entropy: Floats) -> Ints:
-    """Cut the modes, in falling order of entropy, into the three groups with the least spread."""
+    """Each mode's part, shape (modes,): 0 for high, 1 for middle and 2 for low frequency.
+
+    The modes, in falling order of entropy, are cut where Σ (FE − its group's mean FE)² is least. The
+    multi-level paper groups by "the proximity of entropy" (section 2.1.2), and gives no formula.
+
+    Parameters
+    ----------
+    entropy : shape (modes,), each mode's fuzzy entropy FE, in nats.
+    """
     order = np.argsort(-entropy, kind="stable")
     cuts = min(
         combinations(range(1, len(order)), min(len(PARTS), len(order)) - 1),
@@ -84,7 +155,18 @@ def group_by_entropy(entropy: Floats) -> Ints:
 
 
 def decompose(series: Floats, trials: int, seed: int, tick: Callable[[], object] = lambda: None) -> Modes:
-    """CEEMDAN by EMD-signal. `tick` is called before every EMD, and may raise to stop the work."""
+    """Split a series into modes by CEEMDAN, and group them by fuzzy entropy.
+
+    F = Σ IMF_k + R: each intrinsic mode function is the mean first EMD mode of noisy copies of what the
+    earlier ones leave. Multi-level paper, equations (1) to (6), computed by the EMD-signal library.
+
+    Parameters
+    ----------
+    series : F, shape (rows,), in the unit of power.
+    trials : n, the number of noisy copies.
+    seed : of the noise.
+    tick : called before every EMD; it may raise to stop the work.
+    """
     from PyEMD import CEEMDAN, EMD
 
     class Sifter(EMD):  # type: ignore[misc]
@@ -101,7 +183,14 @@ def decompose(series: Floats, trials: int, seed: int, tick: Callable[[], object]
 
 
 def refine(high: Floats) -> Refined:
-    """VMD by PySDKit, with each mode's fuzzy entropy and mutual information."""
+    """Split the high part again by VMD, and give each mode's fuzzy entropy and mutual information.
+
+    Multi-level paper, section 2.1.2, computed by the PySDKit library.
+
+    Parameters
+    ----------
+    high : shape (rows,), the sum of the high-frequency modes, in the unit of power.
+    """
     from pysdkit import VMD  # type: ignore[import-untyped, unused-ignore]
 
     if (spread := float(np.std(high))) < 1e-9:

@@ -69,7 +69,15 @@ class Inputs(Record):
 
 
 def nearest_regime(profile: Floats, centres: Floats) -> Ints:
-    """Each row's regime."""
+    """Each row's weather regime, shape (rows,).
+
+    regime = argmin_k ‖profile − centre_k‖, the assignment of K-means. Multi-level paper, section 4.1.
+
+    Parameters
+    ----------
+    profile : shape (rows, features), standardised weather and regional forecast.
+    centres : shape (regimes, features), on the same scale.
+    """
     return np.asarray(cdist(profile, centres).argmin(axis=1))
 
 

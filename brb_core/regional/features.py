@@ -126,7 +126,16 @@ def spearman(rows: Rows, names: Sequence[str]) -> Floats:
 
 
 def screened(names: Sequence[str], correlations: Floats, threshold: float) -> tuple[str, ...]:
-    """The columns that reach the threshold, and always the strongest one."""
+    """The columns that follow power closely enough, and always the strongest one.
+
+    Keep a column if |ρ| ≥ threshold. Multi-level paper, section 4.1, which has 0.3.
+
+    Parameters
+    ----------
+    names : the weather columns.
+    correlations : ρ, shape (columns,), each one's Spearman correlation with power.
+    threshold : from 0 to 1.
+    """
     strength = np.abs(correlations)
     return tuple(n for n, own in zip(names, strength, strict=True) if own >= min(threshold, strength.max()))
 

@@ -14,7 +14,7 @@ from brb_core.data.prepare import Source
 from brb_core.errors import InputError
 from brb_core.records import Record
 from brb_core.regional.archive import Array, damaged, require_shape, unpack
-from brb_core.regional.correction import similar_day_misses
+from brb_core.regional.correction import limited_correction, similar_day_misses
 from brb_core.regional.ensemble import Ensemble, RegionalNetwork
 from brb_core.regional.features import (
     DAY,
@@ -112,7 +112,7 @@ def corrected(
         plant.days(seconds), seconds % DAY // plant.step, profile, actual - raw, issued
     )
     ends = errors.interval(raw, plant.limits, _CORRECTION_LEVEL)
-    return np.clip(raw + shift, ends[:, 0], ends[:, 1])
+    return limited_correction(raw, shift, ends[:, 0], ends[:, 1])
 
 
 @dataclass(frozen=True)

@@ -58,13 +58,27 @@ class Contest(Record):
 
 
 def halves(rows: Ints) -> list[Ints]:
-    """The first, middle and last half of the rows."""
+    """Three overlapping subsets: the first, middle and last half of the rows.
+
+    Multi-level paper, section 4.2.
+
+    Parameters
+    ----------
+    rows : shape (rows,), positions in time order.
+    """
     size = (len(rows) + 1) // 2
     return [rows[start : start + size] for start in (0, (len(rows) - size) // 2, len(rows) - size)]
 
 
 def winners(errors: Floats) -> tuple[int, Ints]:
-    """From errors, shape (subsets, learners): the subset that is best on average, and its best three."""
+    """The subset on which the learners do best on average, and the positions of its best three.
+
+    subset = argmin_s mean_l error(s, l). Multi-level paper, section 2.2.
+
+    Parameters
+    ----------
+    errors : shape (subsets, learners), out-of-fold RMSE in the unit of power.
+    """
     subset = int(errors.mean(axis=1).argmin())
     return subset, np.sort(np.argsort(errors[subset], kind="stable")[:_CHOSEN])
 
@@ -83,6 +97,15 @@ def fit_stack(
 
     Without `dynamic`, three fixed learners are fitted on all the rows. The LSTM learns what the learners'
     mean leaves over. It readily overfits, so it is weighted by how well it does out of fold.
+
+    Parameters
+    ----------
+    X : shape (rows, steps, features), standardised windows in time order.
+    y : shape (rows,), the part of the power to learn.
+    days, folds : shape (rows,), each row's day and fold.
+    effort : the epochs and seed of the learners.
+    dynamic : whether subsets and learners compete, as in the multi-level paper's section 2.2.
+    timed : gives a context for each named stage, to time it.
     """
     names = LEARNERS if dynamic else FIXED_LEARNERS
     fitted, unseen = {}, np.empty((3 if dynamic else 1, len(names), len(y)))

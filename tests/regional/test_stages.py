@@ -2,17 +2,20 @@ import numpy as np
 import pytest
 from scipy.stats import spearmanr
 from sklearn.ensemble import RandomForestRegressor
+from sklearn.metrics import mutual_info_score
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.svm import SVR
 
 from brb_core.metrics import rmse
-from brb_core.regional.correction import issue_days, similar_day_misses
+from brb_core.regional.correction import issue_days, limited_correction, similar_day_misses
 from brb_core.regional.decomposition import (
     decompose,
     fuzzy_entropy,
+    fuzzy_similarity,
     group_by_entropy,
     mutual_information,
     refine,
+    template_distances,
 )
 from brb_core.regional.features import screened, spearman, station_rows, windows
 from brb_core.regional.learners import LearnerBudget, apply_learner, fit_learner, forest_arrays
@@ -138,3 +141,27 @@ def test_the_correction_is_the_mean_miss_of_five_similar_earlier_days():
     assert not shift[:10].any()
     np.testing.assert_allclose(shift[-4:], np.mean([0, 2, 3, 5, 6]) * np.array([1, -1, 1, -1]))
     assert issue_days(np.array([10, 11, 12, 13, 17])).tolist() == [10, 10, 10, 13, 16]
+
+
+def test_similarity_is_one_at_no_distance_and_halves_at_the_radius():
+    np.testing.assert_allclose(fuzzy_similarity(np.array([0.0, 3, 6]), 3), [1, 1 / 2, 1 / 16])
+
+
+def test_stretches_are_compared_by_shape_and_not_by_level():
+    series = np.array([0.0, 2, 10, 12, 5, 5])
+    assert template_distances(series, 2, np.array([0, 2, 4])).tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize("noise", [0, 0.5, 50])
+def test_mutual_information_agrees_with_scikit_learn(noise):
+    random = np.random.default_rng(0)
+    first = random.normal(size=500).round(1)  # with ties
+    second = first + noise * random.normal(size=500)
+    bins = [np.digitize(x, np.quantile(x, np.linspace(0, 1, 13)[1:-1])) for x in (first, second)]
+    assert mutual_information(first, second) == pytest.approx(mutual_info_score(*bins), abs=1e-12)
+    assert mutual_information(np.ones(500), second) == 0
+
+
+def test_a_correction_stops_at_the_ends_of_the_range():
+    moved = limited_correction(np.full(3, 10.0), np.array([-9.0, 1, 9]), np.full(3, 7.0), np.full(3, 12.0))
+    assert moved.tolist() == [7, 11, 12]
