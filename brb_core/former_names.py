@@ -84,6 +84,7 @@ RENAMED = {
         "carried_constraints": "brb_core.model.model:carried_constraints",
         "dropped_constraints": "brb_core.model.model:dropped_constraints",
     },
+    "brb_ui.views.constraints": {"show_price": "show_cost"},
     "brb_ui.views.data.draft": {"Draft": "DataChoices"},
     "brb_ui.views.draft": {"Draft": "PendingEdit", "draft_of": "current"},
     "brb_ui.views.forecast": {"Made": "MadeForecast"},

@@ -15,7 +15,7 @@ from brb_core.data.samples import FIRST_SAMPLE, Sample
 from brb_core.model.model import Model
 from brb_core.rules.rulebase import RuleBase
 from brb_core.services.classroom import sample_of
-from brb_core.services.projects import first_change, prepared_data, scored_change
+from brb_core.services.projects import first_change, prepared_data, save_model
 from brb_core.services.runner import JobRunner
 from brb_core.workspace.access import SAMPLE_AUTHOR, Actor
 from brb_core.workspace.store import Change, Project, Revision, Workspace, default_folder
@@ -80,13 +80,17 @@ class Context:
 
     def save(self, model: Model, kind: str, note: str) -> NoReturn:
         """Add a revision with the same data, and show it. ConflictError if this one is no longer current."""
-        self.commit(scored_change(model, self.data, self.revision.sources, kind, note))
+        show_saved(save_model(self.workspace, self.revision, model, kind, note))
 
     def commit(self, change: Change) -> NoReturn:
         """Add a revision, and show it."""
-        saved = self.workspace.commit(self.project.id, self.revision.number, change)
-        confirm(f"Saved as revision {saved.number}.")
-        st.rerun()
+        show_saved(self.workspace.commit(self.project.id, self.revision.number, change))
+
+
+def show_saved(revision: Revision) -> NoReturn:
+    """Say that a revision was saved, and draw the page again with it."""
+    confirm(f"Saved as revision {revision.number}.")
+    st.rerun()
 
 
 @lru_cache(maxsize=256)

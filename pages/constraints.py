@@ -10,7 +10,7 @@ constraints.show_audit(context)
 views = {
     "Allowed beliefs": constraints.show_band,
     "Add a constraint": constraint_form.show,
-    "What they cost": constraints.show_price,
+    "What they cost": constraints.show_cost,
     "Distance from the expert's table": constraints.show_distance,
 }
 show_tabs("constraints-tab", views, context)

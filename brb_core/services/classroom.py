@@ -3,7 +3,6 @@
 import hashlib
 import os
 import shutil
-import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -16,8 +15,9 @@ from brb_core.errors import InputError
 from brb_core.services.projects import first_change
 from brb_core.version import __version__
 from brb_core.workspace import database, jobs
-from brb_core.workspace.access import SAMPLE_AUTHOR, Actor, Role
-from brb_core.workspace.store import Workspace, new_id
+from brb_core.workspace.access import SAMPLE_AUTHOR, Actor
+from brb_core.workspace.bounded import BoundedWorkspace
+from brb_core.workspace.store import Workspace, change_ids, new_id
 
 
 @dataclass(frozen=True)
@@ -30,25 +30,6 @@ class Limits:
     safe_seconds: float = 2 * 3_600  # in a full room, anyone away for longer may lose their place
 
 
-class _PrivateWorkspace(Workspace):
-    """Here `megabytes` also bounds the whole file."""
-
-    @contextmanager
-    def writing(self, role: Role = "editor") -> Iterator[sqlite3.Connection]:
-        with super().writing(role) as db:
-            page_size = db.execute("PRAGMA page_size").fetchone()[0]
-            db.execute(f"PRAGMA max_page_count = {int(self.megabytes * 1e6 / page_size)}")
-            try:
-                yield db
-            except sqlite3.OperationalError as error:
-                if error.sqlite_errorcode != sqlite3.SQLITE_FULL:
-                    raise
-                raise database.StorageError(
-                    f"There is no room for this change: a classroom workspace holds up to {self.megabytes:g} MB. "
-                    "Delete a project, and try again."
-                ) from None
-
-
 class Classroom:
     """A folder of workspaces. Each is found by a secret token that its visitor's browser keeps."""
 
@@ -57,7 +38,7 @@ class Classroom:
     ) -> None:
         self.folder, self._limits = folder, limits or Limits()
         self._samples = [sample for sample in samples or SAMPLES.values() if sample.recipe]
-        self._open: dict[Path, _PrivateWorkspace] = {}
+        self._open: dict[Path, BoundedWorkspace] = {}
         self._lock = threading.RLock()
 
     def prepare(self, tell: Callable[[float, str], None] | None = None) -> Path:
@@ -76,7 +57,7 @@ class Classroom:
                     made = scratch.create_project(
                         sample.title, first_change([sample.source()], sample.recipe)
                     )
-                    _change_ids(scratch, {made.id: sample.key})
+                    change_ids(scratch, {made.id: sample.key})
                 scratch.folder.rename(trained)
         return trained / database.FILE_NAME
 
@@ -88,7 +69,7 @@ class Classroom:
             folder = next(self.folder.glob(f"{prefix}*"), None) or self._admit(prefix + new_id())
             os.utime(folder)
             if folder not in self._open:
-                self._open[folder] = _PrivateWorkspace(folder, actor)
+                self._open[folder] = BoundedWorkspace(folder, actor)
                 self._open[folder].megabytes = self._limits.megabytes
             return self._open[folder].acting_as(actor)
 
@@ -111,7 +92,7 @@ class Classroom:
         scratch.mkdir()
         shutil.copyfile(samples, scratch / database.FILE_NAME)
         copy = Workspace(scratch, SAMPLE_AUTHOR)
-        _change_ids(copy, {project.id: f"{project.id}-{new_id()}" for project in copy.projects()})
+        change_ids(copy, {project.id: f"{project.id}-{new_id()}" for project in copy.projects()})
         return scratch.rename(self.folder / name)
 
     def _remove(self, folder: Path) -> None:
@@ -124,15 +105,6 @@ class Classroom:
 def sample_of(project: str) -> str:
     """The key of the sample that a project is a classroom's copy of, or "" for any other project."""
     return project.rpartition("-")[0]
-
-
-def _change_ids(workspace: Workspace, ids: dict[str, str]) -> None:
-    """Give projects that have nothing but revisions other ids."""
-    pairs = [(new, old) for old, new in ids.items()]
-    with workspace.writing() as db:
-        db.execute("PRAGMA defer_foreign_keys = ON")
-        db.executemany("UPDATE projects SET id = ? WHERE id = ?", pairs)
-        db.executemany("UPDATE revisions SET project = ? WHERE project = ?", pairs)
 
 
 def _digest(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Work on a stored project: its prepared data, and changes with their scores."""
+"""Work on a stored project: find and open it, prepare its data, and save changes with their scores."""
 
 import threading
 from collections import OrderedDict
@@ -13,13 +13,42 @@ from brb_core.families.options import BuildOptions
 from brb_core.metrics import rmse
 from brb_core.model.model import Model, carried_constraints
 from brb_core.rules.rulebase import PREVIOUS, Axis, RuleBase
+from brb_core.text import listing
 from brb_core.training.fitting import build_model, fit_model, measured
 from brb_core.training.trainer import Observer
-from brb_core.workspace.store import Change, FileRef, Revision, Workspace
+from brb_core.workspace.store import Change, FileRef, Project, Revision, Workspace
 
 _KEPT_TABLES = 8
 _prepared: OrderedDict[tuple[tuple[FileRef, ...], str], Prepared] = OrderedDict()
 _preparing = threading.Lock()
+
+
+def project_named(workspace: Workspace, name: str) -> Project:
+    """The project with this name or id. InputError lists the projects if there is none."""
+    projects = workspace.projects()
+    for project in projects:
+        if name in (project.name, project.id):
+            return project
+    names = listing(f"“{project.name}”" for project in projects) or "none"
+    raise InputError(f"There is no project called “{name}”. The projects are {names}.")
+
+
+def open_revision(workspace: Workspace, project: str, number: int) -> tuple[Revision, Model, Prepared | None]:
+    """A revision with its model and its rows. The rows are None for a model with no data."""
+    revision, model = workspace.revision(project, number), workspace.model(project, number)
+    return revision, model, prepared_data(workspace, revision, model)
+
+
+def import_model(workspace: Workspace, name: str, model: Model, note: str) -> Project:
+    """A new project with no data, from a model that was imported or written by hand."""
+    return workspace.create_project(name, Change(model, "import", note))
+
+
+def save_model(workspace: Workspace, revision: Revision, model: Model, kind: str, note: str) -> Revision:
+    """Score a model on a revision's data, and save it as the next. ConflictError if the project has moved on."""
+    _, _, data = open_revision(workspace, revision.project, revision.number)
+    change = scored_change(model, data, revision.sources, kind, note)
+    return workspace.commit(revision.project, revision.number, change)
 
 
 def prepared_data(workspace: Workspace, revision: Revision, model: Model) -> Prepared | None:
@@ -120,8 +149,7 @@ def revision_with_data(
     workspace: Workspace, project: str, number: int, purpose: str
 ) -> tuple[Revision, Model, Prepared]:
     """A revision with its model and rows, for work that needs data, such as "train on"."""
-    revision, model = workspace.revision(project, number), workspace.model(project, number)
-    data = prepared_data(workspace, revision, model)
+    revision, model, data = open_revision(workspace, project, number)
     if data is None:
         raise InputError(f"This model has no data to {purpose}. Give it some on the Data page.")
     return revision, model, data

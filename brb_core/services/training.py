@@ -1,21 +1,75 @@
-"""Training as a background job."""
+"""Train a model: at once on prepared rows, or in a project as a background job."""
 
+from collections.abc import Sequence
+
+from brb_core.data.prepare import Prepared
+from brb_core.data.splits import SplitSettings
+from brb_core.errors import InputError
+from brb_core.families import family_named
 from brb_core.families.options import BuildOptions
+from brb_core.model.model import Model
 from brb_core.model.settings import TrainSettings
 from brb_core.records import Record
-from brb_core.services.projects import rebuilt, revision_with_data, scored_change
-from brb_core.training.fitting import train_model
-from brb_core.training.trainer import Progress
-from brb_core.workspace.jobs import JobContext
+from brb_core.rules.constraints import Constraint
+from brb_core.services.projects import open_revision, rebuilt, revision_with_data, scored_change
+from brb_core.services.runner import JobRunner
+from brb_core.training.feasible import FeasibleSet
+from brb_core.training.fitting import fit_model, train_model
+from brb_core.training.trainer import Observer, Progress
+from brb_core.workspace.jobs import Job, JobContext, checkpoint
+from brb_core.workspace.store import Revision, Workspace
 
 
 class TrainRequest(Record):
-    """With a `family`, the rules are first built afresh from the data."""
+    """What a training job is asked to do."""
 
     settings: TrainSettings = TrainSettings()
     family: str | None = None
     options: BuildOptions = BuildOptions()
     note: str = ""
+
+
+def fit_prepared(
+    data: Prepared,
+    family: str = "smooth",
+    options: BuildOptions | None = None,
+    settings: TrainSettings | None = None,
+    *,
+    constraints: Sequence[Constraint] = (),
+    observer: Observer | None = None,
+) -> Model:
+    """A trained and calibrated model that carries its recipe, ready for a model file.
+
+    Any rows that calibration needs are kept back from the training rows. The saved recipe has the
+    same test share and the usual validation share, so that a project made from it has both.
+    """
+    fit = fit_model(data.training, family, options, settings, constraints=constraints, observer=observer)
+    split = SplitSettings(test_share=data.recipe.split.test_share)
+    return fit.model.but(recipe=data.recipe.but(split=split))
+
+
+def start_training(runner: JobRunner, workspace: Workspace, revision: Revision, request: TrainRequest) -> str:
+    """Queue a training job, and return its id. Clashing constraints or too many rules are refused at once."""
+    model = workspace.model(revision.project, revision.number)
+    if request.family:
+        family = family_named(request.family)
+        family.check_request(model.base.inputs, request.options)
+    else:
+        family = model.family
+        FeasibleSet.of(model.base, model.expert, model.constraints)
+    title = f"{family.name} with {request.settings.optimizer}"
+    return runner.submit(
+        workspace, revision.project, revision.number, "train", title, request.model_dump(mode="json")
+    )
+
+
+def keep_checkpoint(workspace: Workspace, job: Job, head: int) -> Revision:
+    """Save the best model that an unfinished run had reached, and make it current."""
+    if (model := checkpoint(workspace, job.id)) is None:
+        raise InputError("This run left no model to keep.")
+    started, _, data = open_revision(workspace, job.project, job.revision)
+    note = f"Kept the best model of an unfinished run: {job.title}"
+    return workspace.commit(job.project, head, scored_change(model, data, started.sources, "train", note))
 
 
 def run(context: JobContext) -> str:

@@ -275,7 +275,7 @@ class Workspace:
             db.executemany("DELETE FROM files WHERE id = ?", [(file,) for file in stored - used])
 
     def put_artifact(self, project: str, key: str, content: bytes) -> None:
-        """Keep a result, such as a cell of a study, with a project. Never store code or pickles."""
+        """Keep a result, such as a trial of a study, with a project. Never store code or pickles."""
         with self.writing() as db:
             _find_project(db, project)
             db.execute("REPLACE INTO artifacts VALUES (?, ?, ?)", (project, key, zlib.compress(content, 1)))
@@ -318,6 +318,15 @@ class Workspace:
             "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)",
             (project, now(), self.actor.name, action, revision),
         )
+
+
+def change_ids(workspace: Workspace, ids: Mapping[str, str]) -> None:
+    """Give other ids to projects that have nothing but revisions."""
+    pairs = [(new, old) for old, new in ids.items()]
+    with workspace.writing() as db:
+        db.execute("PRAGMA defer_foreign_keys = ON")
+        db.executemany("UPDATE projects SET id = ? WHERE id = ?", pairs)
+        db.executemany("UPDATE revisions SET project = ? WHERE project = ?", pairs)
 
 
 def put_file(db: sqlite3.Connection, content: bytes) -> str:

@@ -53,7 +53,6 @@ def run(
 ) -> None:
     """Train a model on a file."""
     from brb_core.data.columns import require_column
-    from brb_core.data.splits import SplitSettings
     from brb_core.evaluation.scores import picp
     from brb_core.families.options import BuildOptions
     from brb_core.files import write_bytes
@@ -61,8 +60,8 @@ def run(
     from brb_core.model.modelfile import to_json
     from brb_core.model.settings import TrainSettings
     from brb_core.rules.constraints import Trend
+    from brb_core.services.training import fit_prepared
     from brb_core.text import counted, listing, number, quantity
-    from brb_core.training.fitting import fit_model
 
     check_output(out, file, *(preparation.join or ()))
     data = prepared(file, target, reading, preparation, test_share)
@@ -77,10 +76,10 @@ def run(
         move_references=move_references,
     )
     with progress() as show:
-        model = fit_model(
-            data.training, family, BuildOptions.checked(size=size, seed=seed), settings, constraints=trends,
+        model = fit_prepared(
+            data, family, BuildOptions.checked(size=size, seed=seed), settings, constraints=trends,
             observer=lambda step: show(step.fraction, step.message),
-        ).model.but(recipe=data.recipe.but(split=SplitSettings(test_share=test_share)))  # fmt: skip
+        )  # fmt: skip
     write_bytes(out, to_json(model).encode())
 
     print(

@@ -4,24 +4,11 @@ import sys
 from pathlib import Path
 
 from brb_core.data.prepare import Prepared
-from brb_core.errors import InputError
 from brb_core.files import read_bytes
 from brb_core.model.model import Model
 from brb_core.model.modelfile import from_json
-from brb_core.services.projects import prepared_data
-from brb_core.text import listing
-from brb_core.workspace.store import Project, Workspace
+from brb_core.services.projects import open_revision, project_named
 from brb_ui.cli.common import existing_workspace
-
-
-def project_named(workspace: Workspace, name: str) -> Project:
-    """The project with this name or id."""
-    projects = workspace.projects()
-    for project in projects:
-        if name in (project.name, project.id):
-            return project
-    names = listing(f"“{project.name}”" for project in projects) or "none"
-    raise InputError(f"There is no project called “{name}”. The projects are {names}.")
 
 
 def open_model(path: Path) -> Model:
@@ -35,5 +22,5 @@ def open_project(name: str, folder: Path) -> tuple[Model, Prepared | None]:
     project = project_named(workspace, name)
     which = "the approved one" if project.approved else "the current one, as none is approved"
     print(f"Using revision {project.in_use} of “{project.name}”: {which}.", file=sys.stderr)
-    model = workspace.model(project.id, project.in_use)
-    return model, prepared_data(workspace, workspace.revision(project.id, project.in_use), model)
+    _, model, data = open_revision(workspace, project.id, project.in_use)
+    return model, data

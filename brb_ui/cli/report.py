@@ -38,8 +38,8 @@ def run(
     from brb_core.data.prepare import Source, prepare_sources
     from brb_core.data.recipe import Recipe
     from brb_core.files import read_bytes, write_bytes
-    from brb_core.services.projects import prepared_data
-    from brb_ui.cli.models import open_model, project_named
+    from brb_core.services.projects import open_revision, project_named
+    from brb_ui.cli.models import open_model
     from brb_ui.report import Provenance, report_html
 
     files = [file, *(join or ())] if file else []
@@ -61,7 +61,7 @@ def run(
         check_output(out, store.path)
         found = project_named(store, project or next((own.id for own in store.projects()), ""))
         number = revision or found.in_use
-        model, provenance = store.model(found.id, number), Provenance.of(store, found, number)
-        data = prepared_data(store, store.revision(found.id, number), model)
+        _, model, data = open_revision(store, found.id, number)
+        provenance = Provenance.of(store, found, number)
     write_bytes(out, report_html(model, data, provenance, row or ()).encode())
     print(f"Wrote {out}.")

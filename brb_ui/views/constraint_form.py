@@ -4,14 +4,13 @@ from typing import Any
 
 import streamlit as st
 
-from brb_core.editing.structure import with_constraint
 from brb_core.errors import InputError
 from brb_core.model.model import Model
 from brb_core.rules import constraints as kinds
 from brb_core.rules.rulebase import RuleBase
-from brb_core.training.feasible import FeasibleSet
+from brb_core.services.constraints import add_constraint, add_preset
 from brb_ui.messages import guarded
-from brb_ui.session import Context
+from brb_ui.session import Context, show_saved
 
 _KINDS: dict[str, tuple[type[kinds.Constraint], str]] = {
     "Lock": (kinds.Lock, "Training keeps these numbers exactly as they are now."),
@@ -42,8 +41,7 @@ def show(context: Context) -> None:
         if add:
             if fields.get("rules") == ():
                 raise InputError("Choose at least one rule.")
-            constraint = kind.checked(**fields)
-            _save(context, with_constraint(model, constraint), f"Added “{constraint.describe(base)}”")
+            show_saved(add_constraint(context.workspace, context.revision, kind.checked(**fields)))
 
     presets = {
         "DD-IBRB paper": kinds.dd_ibrb_limits(),
@@ -60,13 +58,7 @@ def show(context: Context) -> None:
         ]
     with guarded():
         for label in pressed:
-            merged = tuple(dict.fromkeys((*model.constraints, *presets[label])))
-            _save(context, model.but(constraints=merged), f"Added the preset “{label}”")
-
-
-def _save(context: Context, model: Model, note: str) -> None:
-    FeasibleSet.of(model.base, model.expert, model.constraints)  # a clash is refused before it is saved
-    context.save(model, "constraints", note)
+            show_saved(add_preset(context.workspace, context.revision, label, presets[label]))
 
 
 def _input(base: RuleBase, *, straight: bool = False) -> str | None:

@@ -1,19 +1,18 @@
-"""The audit, the allowed band, and the price of the constraints."""
+"""The audit, the allowed band, and the cost of the constraints."""
 
 import streamlit as st
 
-from brb_core.editing.structure import with_expert_rules
 from brb_core.rules.constraints import Start, Trend
 from brb_core.rules.parameters import split
+from brb_core.services.constraints import adopt_as_expert_table, meet_constraints, remove_constraint
 from brb_core.text import counted, listing, number, quantity
 from brb_core.training.audit import Finding, audit_model, trend_on_data
 from brb_core.training.cost import constraint_cost
-from brb_core.training.feasible import repaired
 from brb_core.training.limits import allowed_box
 from brb_ui.charts.rules import allowed_chart
 from brb_ui.messages import guarded, progress_bar
 from brb_ui.safe import md
-from brb_ui.session import Context
+from brb_ui.session import Context, show_saved
 from brb_ui.views.train_runs import show_movement
 from brb_ui.widgets import chart, pick_one, text_table
 
@@ -41,11 +40,7 @@ def show_audit(context: Context) -> None:
         )  # fmt: skip
     with guarded():
         if repair:
-            context.save(
-                model.but(base=repaired(model.base, model.expert, model.constraints)),
-                "constraints",
-                "Repaired the rules to meet the constraints",
-            )
+            show_saved(meet_constraints(context.workspace, context.revision))
     with st.container(border=True, gap="xsmall"):
         for position, finding in enumerate(findings):
             _finding(context, position, finding)
@@ -75,10 +70,7 @@ def _finding(context: Context, position: int, finding: Finding) -> None:
         )
     if remove:
         with guarded():
-            rest = (*model.constraints[:position], *model.constraints[position + 1 :])
-            context.save(
-                model.but(constraints=rest), "constraints", f"Removed “{constraint.describe(model.base)}”"
-            )
+            show_saved(remove_constraint(context.workspace, context.revision, position))
 
 
 def show_band(context: Context) -> None:
@@ -99,13 +91,13 @@ def show_band(context: Context) -> None:
     )
 
 
-def show_price(context: Context) -> None:
+def show_cost(context: Context) -> None:
     """Validation error with and without the constraints."""
     data = context.require_data()
     if not context.model.constraints or not data.validation:
         st.markdown("This needs at least one constraint, and some validation rows.")
         return
-    if (slot := f"price-{context.key}") not in st.session_state:
+    if (slot := f"cost-{context.key}") not in st.session_state:
         with progress_bar("Training with and without the constraints"):
             st.session_state[slot] = constraint_cost(context.model, data.training, data.validation)
     errors, unit = st.session_state[slot], context.base.target.unit
@@ -136,8 +128,4 @@ def show_distance(context: Context) -> None:
         "Make the current rules the expert's table", disabled=not context.can_edit
     ):
         with guarded():
-            context.save(
-                with_expert_rules(model, model.base),
-                "constraints",
-                "Made the current rules the expert's table",
-            )
+            show_saved(adopt_as_expert_table(context.workspace, context.revision))

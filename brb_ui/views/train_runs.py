@@ -6,16 +6,16 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
-from brb_core.services.projects import scored_change
+from brb_core.services.training import keep_checkpoint
 from brb_core.text import quantity
 from brb_core.training.audit import movement
 from brb_core.training.trainer import ConvergencePoint
-from brb_core.workspace.jobs import Job, checkpoint, list_jobs
+from brb_core.workspace.jobs import Job, list_jobs
 from brb_ui.charts.rules import per_rule_chart
 from brb_ui.charts.training import curves_chart
 from brb_ui.messages import guarded
 from brb_ui.safe import md
-from brb_ui.session import Context
+from brb_ui.session import Context, show_saved
 from brb_ui.views import jobs
 from brb_ui.widgets import chart, local_time, show_tabs
 
@@ -54,17 +54,7 @@ def latest(context: Context, runs: list[Job]) -> None:
     with guarded():
         _verdict(context, job)
         if job.has_checkpoint and st.button("Use its last best model", disabled=not context.can_edit):
-            started, model = context.at(job.revision), checkpoint(context.workspace, job.id)
-            assert model is not None
-            context.commit(
-                scored_change(
-                    model,
-                    started.data,
-                    started.revision.sources,
-                    "train",
-                    f"Kept the best model of an unfinished run: {job.title}",
-                )
-            )
+            show_saved(keep_checkpoint(context.workspace, job, context.revision.number))
         if (
             job.result
             and job.result > context.revision.number

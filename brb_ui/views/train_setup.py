@@ -7,8 +7,7 @@ from brb_core.families.options import BuildOptions
 from brb_core.model.model import dropped_constraints
 from brb_core.model.settings import TrainSettings
 from brb_core.rules.constraints import described
-from brb_core.services.training import TrainRequest
-from brb_core.training.feasible import FeasibleSet
+from brb_core.services.training import TrainRequest, start_training
 from brb_core.training.optimizers import OPTIMIZERS, PRESETS
 from brb_ui.messages import guarded
 from brb_ui.safe import md
@@ -120,20 +119,8 @@ def show(context: Context, *, busy: bool) -> None:
         disabled=busy or not context.can_edit,
     ):
         with guarded():
-            model = context.model
-            if choice == _CURRENT:  # refuse at once what the job would refuse
-                FeasibleSet.of(model.base, model.expert, model.constraints)
-            else:
-                family.check_request(model.base.inputs, options)
             request = TrainRequest(
                 settings=settings, family=None if choice == _CURRENT else choice, options=options
             )
-            runner().submit(
-                context.workspace,
-                context.project.id,
-                context.revision.number,
-                "train",
-                f"{family.name} with {name}",
-                request.model_dump(mode="json"),
-            )
+            start_training(runner(), context.workspace, context.revision, request)
             st.rerun()

@@ -11,8 +11,8 @@ from brb_core.families import FAMILIES
 from brb_core.model.model import Model
 from brb_core.model.modelfile import from_json, to_json
 from brb_core.rules.rulebase import BeliefSumError
+from brb_core.services.projects import import_model
 from brb_core.text import counted, listing
-from brb_core.workspace.store import Change
 from brb_ui.messages import confirm, guarded
 from brb_ui.safe import md
 from brb_ui.session import Context, open_project
@@ -97,12 +97,8 @@ def _import(context: Context) -> None:
 def _offer_project(context: Context, model: Model, name: str, note: str) -> None:
     if st.button("Open as a new project"):
         st.session_state.pop("kept-rule-file", None)
-        open_project(
-            context.workspace.create_project(
-                name.rpartition(".")[0] or name, Change(model, "import", note)
-            ).id,
-            "rules",
-        )
+        project = import_model(context.workspace, name.rpartition(".")[0] or name, model, note)
+        open_project(project.id, "rules")
 
 
 def _by_hand(context: Context) -> None:
@@ -121,9 +117,7 @@ def _by_hand(context: Context) -> None:
                 raise InputError("Two inputs have the same name.")
             model = blank_model(family, dict(inputs), *_values(target))
             confirm(f"Made the project “{name}”.")
-            open_project(
-                context.workspace.create_project(name, Change(model, "import", "Written by hand")).id, "rules"
-            )
+            open_project(import_model(context.workspace, name, model, "Written by hand").id, "rules")
 
 
 def _values(line: str) -> tuple[str, list[float]]:

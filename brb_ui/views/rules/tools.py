@@ -6,14 +6,14 @@ import numpy as np
 import streamlit as st
 
 from brb_core.editing import rules as edits
-from brb_core.editing.structure import with_constraint, with_expert_rules, without_locks
+from brb_core.editing.structure import with_expert_rules, without_locks
 from brb_core.model.model import Model
-from brb_core.rules.constraints import Lock
 from brb_core.rules.rulebase import RuleBase
-from brb_core.text import listing, quantity, titled
+from brb_core.services.constraints import lock_rules, rule_numbers, unlock_rules
+from brb_core.text import quantity, titled
 from brb_ui.messages import guarded
 from brb_ui.safe import md
-from brb_ui.session import Context
+from brb_ui.session import Context, show_saved
 from brb_ui.views import pending_edit
 
 
@@ -21,11 +21,7 @@ def show(context: Context, model: Model, group: int, selected: list[int]) -> Non
     """With no rule selected, a tool acts on the whole group."""
     base, data, axes = model.base, context.data, model.base.groups[group]
     rules = selected or base.grid(group).ravel().tolist()
-    which = (
-        f"rule{'s' * (len(rules) > 1)} {listing(rule + 1 for rule in rules)}"
-        if selected
-        else f"all rules of {base.group_name(group)}"
-    )
+    which = rule_numbers(rules) if selected else f"all rules of {base.group_name(group)}"
     with st.container(horizontal=True, vertical_alignment="bottom"):
         tools: dict[str, Callable[[], RuleBase]] = {
             "Shift": lambda: edits.shift(base, rules, amount),
@@ -78,7 +74,6 @@ def show(context: Context, model: Model, group: int, selected: list[int]) -> Non
             pending_edit.amend(context, with_expert_rules(model, tools[tool]()), f"{step}: {which}")
             st.rerun()
         if unlock:
-            context.save(unlocked, "constraints", f"Unlocked {which}")
+            show_saved(unlock_rules(context.workspace, context.revision, selected))
         if lock:
-            held = Lock(rules=tuple(rule + 1 for rule in selected))
-            context.save(with_constraint(model, held), "constraints", f"Locked {which}")
+            show_saved(lock_rules(context.workspace, context.revision, selected))

@@ -1,0 +1,86 @@
+"""Change a project's constraints.
+
+Each function saves a new revision and returns it. If the revision that it was given is no longer
+current, it raises ConflictError and saves nothing.
+"""
+
+from collections.abc import Sequence
+
+from brb_core.editing.structure import with_constraint, with_expert_rules, without_locks
+from brb_core.errors import InputError
+from brb_core.model.model import Model
+from brb_core.rules.constraints import Constraint, Lock
+from brb_core.services.projects import save_model
+from brb_core.text import listing
+from brb_core.training.feasible import FeasibleSet, repaired
+from brb_core.workspace.store import Revision, Workspace
+
+
+def add_constraint(workspace: Workspace, revision: Revision, constraint: Constraint) -> Revision:
+    """Add one constraint. ClashError refuses one that no rules could meet beside the others."""
+    model = _model(workspace, revision)
+    added = _feasible(with_constraint(model, constraint))
+    return _save(workspace, revision, added, f"Added “{constraint.describe(model.base)}”")
+
+
+def add_preset(workspace: Workspace, revision: Revision, name: str, preset: Sequence[Constraint]) -> Revision:
+    """Add those of a set of constraints that the model lacks. ClashError refuses them all."""
+    model = _model(workspace, revision)
+    merged = _feasible(model.but(constraints=tuple(dict.fromkeys((*model.constraints, *preset)))))
+    return _save(workspace, revision, merged, f"Added the preset “{name}”")
+
+
+def remove_constraint(workspace: Workspace, revision: Revision, position: int) -> Revision:
+    """Remove one constraint. The rules stay as they are."""
+    model = _model(workspace, revision)
+    if not 0 <= position < len(model.constraints):
+        raise InputError(f"The model has no constraint at position {position}.")
+    rest = list(model.constraints)
+    note = f"Removed “{rest.pop(position).describe(model.base)}”"
+    return _save(workspace, revision, model.but(constraints=tuple(rest)), note)
+
+
+def lock_rules(workspace: Workspace, revision: Revision, rules: Sequence[int]) -> Revision:
+    """Have training keep every number of some rules as it is now."""
+    lock = Lock(rules=tuple(rule + 1 for rule in rules))
+    locked = with_constraint(_model(workspace, revision), lock)
+    return _save(workspace, revision, locked, f"Locked {rule_numbers(rules)}")
+
+
+def unlock_rules(workspace: Workspace, revision: Revision, rules: Sequence[int]) -> Revision:
+    """Take some rules out of every lock that lists them."""
+    unlocked = without_locks(_model(workspace, revision), rules)
+    return _save(workspace, revision, unlocked, f"Unlocked {rule_numbers(rules)}")
+
+
+def meet_constraints(workspace: Workspace, revision: Revision) -> Revision:
+    """Repair the rules: move them as little as possible to meet every constraint."""
+    model = _model(workspace, revision)
+    moved = model.but(base=repaired(model.base, model.expert, model.constraints))
+    return _save(workspace, revision, moved, "Repaired the rules to meet the constraints")
+
+
+def adopt_as_expert_table(workspace: Workspace, revision: Revision) -> Revision:
+    """Make the present rules the expert's table, which bands, locks and distances are measured from."""
+    model = _model(workspace, revision)
+    adopted = with_expert_rules(model, model.base)
+    return _save(workspace, revision, adopted, "Made the current rules the expert's table")
+
+
+def rule_numbers(rules: Sequence[int]) -> str:
+    """Rules as a note in the history names them, such as "rules 1 and 3"."""
+    return f"rule{'s' * (len(rules) > 1)} {listing(rule + 1 for rule in rules)}"
+
+
+def _model(workspace: Workspace, revision: Revision) -> Model:
+    return workspace.model(revision.project, revision.number)
+
+
+def _feasible(model: Model) -> Model:
+    """The same model, unless its constraints clash."""
+    FeasibleSet.of(model.base, model.expert, model.constraints)
+    return model
+
+
+def _save(workspace: Workspace, revision: Revision, model: Model, note: str) -> Revision:
+    return save_model(workspace, revision, model, "constraints", note)

@@ -1,0 +1,82 @@
+"""Review an edit of a project's rules, and apply it. `brb_core.editing` makes the edits themselves."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from brb_core.data.prepare import Prepared
+from brb_core.editing.preview import moved_locks, same_predictions
+from brb_core.explain.sensitivity import silent_rows
+from brb_core.model.model import Model
+from brb_core.rules.constraints import described
+from brb_core.services.projects import open_revision, scored_change
+from brb_core.text import listing, quantity
+from brb_core.training.audit import audit_model
+from brb_core.training.feasible import FeasibleSet
+from brb_core.training.limits import ClashError
+from brb_core.workspace.store import Revision, Workspace
+
+_PROBE_ROWS = 5_000
+
+
+def original_revision(workspace: Workspace, revision: Revision) -> Revision:
+    """The revision that a run of edits began from, going back past edits and changes of constraints."""
+    history = {own.number: own for own in workspace.revisions(revision.project)}
+    while revision.kind in ("edit", "constraints") and revision.parent:
+        revision = history[revision.parent]
+    return revision
+
+
+def cautions(before: Model, edited: Model, data: Prepared | None) -> list[str]:
+    """What an edit does that its author may not have meant, in sentences."""
+    base, said = edited.base, []
+    if locks := moved_locks(before, edited):
+        held = described(locks, before.base)
+        said.append(f"This changes locked values: {held}. The lock will hold your new values.")
+    alike = base.beliefs.shape == before.base.beliefs.shape
+    if alike and len(unsure := np.flatnonzero(base.unassigned > before.base.unassigned + 1e-6)):
+        middle = quantity((base.grades[0] + base.grades[-1]) / 2, base.target.unit)
+        rules = listing((f"rule {rule + 1}" for rule in unsure), 3)
+        said.append(
+            f"Beliefs now sum to less than 1 in {rules}. The rest is ignorance, which counts as {middle}."
+        )
+    if data and not base.active.all():
+        rows = data.training.spaced(_PROBE_ROWS).X
+        if silent := (silent_rows(base, rows) & ~silent_rows(before.base, rows)).mean():
+            said.append(f"About {silent:.1%} of the training rows would reach no rule at all.")
+    if broken := [finding.constraint for finding in audit_model(edited) if not finding.met]:
+        already = {finding.constraint for finding in audit_model(before) if not finding.met}
+        try:
+            FeasibleSet.of(base, edited.expert, edited.constraints)
+        except ClashError as clash:
+            return [*said, f"{clash} Training would refuse these rules."]
+        if named := described((own for own in broken if own not in already), base, limit=2):
+            said.append(f"This breaks {named}. You can apply it, but training will repair it.")
+    return said
+
+
+def edit_note(steps: Sequence[str], reason: str = "") -> str:
+    """An edit's line in the history: the author's reason, if any, and its first few steps."""
+    summary = "; ".join(steps if len(steps) <= 4 else (*steps[:3], f"and {len(steps) - 3} more"))
+    return f"{reason.strip()} ({summary})" if reason.strip() else summary
+
+
+def apply_edit(
+    workspace: Workspace,
+    revision: Revision,
+    edited: Model,
+    note: str,
+    *,
+    replacing: int | None = None,
+    keep_aside: bool = False,
+) -> Revision:
+    """Score and calibrate an edited model, and save it as a new revision.
+
+    If the project has moved on since `revision`, this raises ConflictError and saves nothing, unless
+    `replacing` or `keep_aside` says what to do.
+    """
+    _, before, data = open_revision(workspace, revision.project, revision.number)
+    if data is None and not same_predictions(before, edited):
+        edited = edited.but(calibration=None)  # with no rows to measure them on, its ranges are void
+    change = scored_change(edited, data, revision.sources, "edit", note)
+    return workspace.commit(revision.project, replacing or revision.number, change, keep_aside=keep_aside)
