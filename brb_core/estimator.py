@@ -96,7 +96,12 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     @classmethod
     def from_model(cls, model: Model) -> Self:
-        """A fitted estimator around a model, with the settings that made it."""
+        """A fitted estimator around a model, with the settings that made it.
+
+        Parameters
+        ----------
+        model : such as an edited copy of another estimator's `model_`.
+        """
         settings = model.training.settings if model.training else TrainSettings(optimizer="none")
         estimator = cls(
             model.base.family,
@@ -116,7 +121,14 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return estimator._holding(model)
 
     def fit(self, X: Any, y: Any, *, progress: Observer | None = None) -> Self:
-        """Build, train and calibrate. `progress` is called as work goes on, and stops it by returning True."""
+        """Build, train and calibrate, and return this estimator.
+
+        Parameters
+        ----------
+        X : a frame or array, shape (rows, inputs), in time order. A frame's columns name the inputs.
+        y : the measured target, shape (rows,).
+        progress : called with a `Progress` as work goes on. Returning True stops it.
+        """
         if not 0 <= self.validation_share <= 0.5:
             raise InputError(f"validation_share must lie between 0 and 0.5, not {self.validation_share}.")
         for constraint in self.constraints or ():
@@ -140,17 +152,34 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return self._holding(fit.model)
 
     def predict(self, X: Any) -> Floats:
-        """Predictions in the target's unit, shape (rows,)."""
+        """Predictions in the target's unit, shape (rows,).
+
+        Parameters
+        ----------
+        X : shape (rows, inputs). A frame's columns are matched by name. NaN marks a missing input.
+        """
         rows = self._rows(X)
         return self.model_.predict(rows)
 
     def predict_interval(self, X: Any, level: float = 0.9, *, method: str = "conformal") -> Floats:
-        """The range expected to hold the actual value with probability `level`, shape (rows, 2)."""
+        """The range expected to hold the actual value with probability `level`, shape (rows, 2).
+
+        Parameters
+        ----------
+        X : shape (rows, inputs). A frame's columns are matched by name. NaN marks a missing input.
+        level : between 0 and 1, such as 0.9 for a 90% range.
+        method : "conformal", "gaussian", "bootstrap", "quantile", "kde" or "adaptive-kde".
+        """
         rows = self._rows(X)
         return self.model_.interval(rows, level, method)
 
     def explain(self, X: Any) -> Trace:
-        """Trace one row through matching, activation and each step of fusion."""
+        """Trace one row through matching, activation and each step of fusion.
+
+        Parameters
+        ----------
+        X : one row: a frame, a Series, a mapping by input name, or the values in order.
+        """
         if isinstance(X, pd.Series | Mapping):
             X = pd.DataFrame([dict(X)])
         rows = self._rows(X if np.ndim(X) != 1 else [X])
@@ -164,7 +193,12 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return rules_frame(self.model_.base)
 
     def save(self, path: FilePath) -> None:
-        """Write the model as JSON."""
+        """Write the model as JSON.
+
+        Parameters
+        ----------
+        path : the file to write. One that exists is replaced.
+        """
         check_is_fitted(self)
         write_bytes(path, to_json(self.model_).encode())
 
@@ -219,7 +253,12 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
 
 def load(path: FilePath) -> BRBRegressor:
-    """Open a model file as a fitted estimator."""
+    """Open a model file as a fitted estimator.
+
+    Parameters
+    ----------
+    path : a file from `BRBRegressor.save`, `brb fit` or the dashboard.
+    """
     return BRBRegressor.from_model(from_json(read_bytes(path)))
 
 

@@ -16,17 +16,33 @@ _EXCEL_ROWS = 1_048_575
 
 
 def guard(cell: object) -> object:
-    """Put an apostrophe before text that a spreadsheet would run."""
+    """Put an apostrophe before text that a spreadsheet would run.
+
+    Parameters
+    ----------
+    cell : any value. Only text is changed.
+    """
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def unguard(cell: str) -> str:
-    """Undo `guard`, when reading our own CSV files back."""
+    """Undo `guard`, when reading our own CSV files back.
+
+    Parameters
+    ----------
+    cell : a cell's text.
+    """
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 
 
 def csv_text(frame: pd.DataFrame, *, header: bool = True) -> str:
-    """CSV without the index."""
+    """CSV without the index.
+
+    Parameters
+    ----------
+    frame : the table.
+    header : whether the column names come first.
+    """
     safe = frame.copy(deep=False)
     for position, kind in enumerate(frame.dtypes):
         if kind.kind not in "fiubMm":
@@ -36,12 +52,22 @@ def csv_text(frame: pd.DataFrame, *, header: bool = True) -> str:
 
 
 def to_csv(frame: pd.DataFrame) -> bytes:
-    """A CSV download, with the mark that tells Excel it is UTF-8."""
+    """A CSV download, with the mark that tells Excel it is UTF-8.
+
+    Parameters
+    ----------
+    frame : the table.
+    """
     return csv_text(frame).encode("utf-8-sig")
 
 
 def to_excel(sheets: Mapping[str, pd.DataFrame]) -> bytes:
-    """A workbook with one sheet per table, without the index. Times are written as on the clock."""
+    """A workbook with one sheet per table, without the index. Times are written as on the clock.
+
+    Parameters
+    ----------
+    sheets : each sheet's table, by its title.
+    """
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
     from openpyxl.utils import get_column_letter
@@ -74,7 +100,12 @@ def to_excel(sheets: Mapping[str, pd.DataFrame]) -> bytes:
 
 @contextmanager
 def table_writer(path: Path) -> Iterator[Callable[[pd.DataFrame], None]]:
-    """Write a table in pieces, as CSV or, for .xlsx, Excel. The file appears only once it is whole."""
+    """Write a table in pieces, as CSV or, for .xlsx, Excel. The file appears only once it is whole.
+
+    Parameters
+    ----------
+    path : the file to write. Call the function that this yields with each piece.
+    """
     with replacing(path) as scratch, scratch.open("wb") as file:
         if path.suffix.lower() == ".xlsx":
             pieces: list[pd.DataFrame] = []

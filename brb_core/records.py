@@ -14,19 +14,34 @@ class Record(BaseModel):
 
     @classmethod
     def checked(cls, **fields: Any) -> Self:
-        """Construct from a user's values, raising InputError for a bad one."""
+        """Construct from a user's values, raising InputError for a bad one.
+
+        Parameters
+        ----------
+        fields : values by field name.
+        """
         try:
             return cls(**fields)
         except ValidationError as error:
             raise InputError(describe_invalid(error)) from None
 
     def but(self, **changes: Any) -> Self:
-        """A checked copy with some fields changed."""
+        """A checked copy with some fields changed.
+
+        Parameters
+        ----------
+        changes : new values by field name.
+        """
         return self.checked(**{**dict(self), **changes})
 
 
 def describe_invalid(error: ValidationError) -> str:
-    """The first problem that pydantic found, as one sentence."""
+    """The first problem that pydantic found, as one sentence.
+
+    Parameters
+    ----------
+    error : what pydantic raised.
+    """
     first = error.errors()[0]
     place = ".".join(str(part) for part in first["loc"])
     reason = first["msg"].removeprefix("Value error, ").rstrip(".")

@@ -12,11 +12,21 @@ _TRIGGERS = re.compile(
 
 
 def md(text: object) -> str:
-    """Text for any Streamlit label, message, caption, tab, radio option or help tip."""
+    """Text for any Streamlit label, message, caption, tab, radio option or help tip.
+
+    Parameters
+    ----------
+    text : anything, shown as its `str` on one line, with Markdown escaped.
+    """
     joined = _TRIGGERS.sub("\u2060", " ".join(str(text).split()))
     return _PUNCTUATION.sub(lambda found: found["unit"] or f"\\{found[0]}", joined)
 
 
 def plain(text: object) -> str:
-    """Text for any Plotly title, name, tick, annotation or hover template."""
+    """Text for any Plotly title, name, tick, annotation or hover template.
+
+    Parameters
+    ----------
+    text : anything, shown as its `str`, with HTML and Plotly's placeholders escaped.
+    """
     return html.escape(str(text), quote=False).replace("%{", "%&#123;").replace("$", "&#36;")

@@ -15,7 +15,14 @@ from brb_core.text import split_unit
 
 
 def variable_over(name: str, values: Sequence[float], period: float | None = None) -> Variable:
-    """A variable whose range is that of the values written for it."""
+    """A variable whose range is that of the values written for it.
+
+    Parameters
+    ----------
+    name : its name, with any unit in brackets, such as "Power [kW]".
+    values : at least two different values, in that unit.
+    period : where a circular input wraps round, such as 360.
+    """
     if len(set(values)) < 2:
         raise InputError(f"“{name}” needs at least two different values.")
     return Variable(name, split_unit(name)[1], min(values), max(values), period)
@@ -26,7 +33,12 @@ def blank_model(
 ) -> Model:
     """Rules with equal beliefs, ready to be filled in.
 
-    `inputs` gives each input's reference values, or for an interval family its boundaries.
+    Parameters
+    ----------
+    family : a key of `brb_core.families.FAMILIES`.
+    inputs : by name, each input's rising reference values, or for an interval family its boundaries.
+    target : the target's name, with any unit in brackets.
+    grades : the grades' rising values, in the target's unit.
     """
     kind = family_named(family)
     if not inputs:

@@ -12,6 +12,10 @@ def changed_cells(old: RuleBase, new: RuleBase) -> pd.DataFrame:
     """Every belief, weight and reliability that differs, the largest change first.
 
     Rules are paired by position if the layouts agree, and else by their condition.
+
+    Parameters
+    ----------
+    old, new : the rule bases before and after.
     """
     columns = ["Rule", "When", "Cell", "Before", "After"]
     same_layout = old.starts == new.starts and [a.source for a in old.axes] == [a.source for a in new.axes]
@@ -35,7 +39,12 @@ def changed_cells(old: RuleBase, new: RuleBase) -> pd.DataFrame:
 
 
 def other_changes(old: Model, new: Model) -> list[str]:
-    """Everything else that differs, in sentences."""
+    """Everything else that differs, in sentences.
+
+    Parameters
+    ----------
+    old, new : the models before and after.
+    """
     a, b = old.base, new.base
 
     def grades(base: RuleBase) -> str:

@@ -27,7 +27,12 @@ _ROUNDING = 0.005
 
 
 def table_of(base: RuleBase) -> pd.DataFrame:
-    """One rule a row, with everything needed to build the rule base again."""
+    """One rule a row, with everything needed to build the rule base again.
+
+    Parameters
+    ----------
+    base : the rule base.
+    """
     family, rows = family_named(base.family), []
     for group in base.groups:
         for places in itertools.product(*(range(len(axis)) for axis in group)):
@@ -58,17 +63,27 @@ def table_of(base: RuleBase) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Imported:
-    """A rule base from a sheet."""
+    """A rule base from a sheet.
+
+    Parameters
+    ----------
+    base : the rules.
+    grades_given : whether the sheet gave the grades' values. If not, they run evenly from 0 to 1.
+    """
 
     base: RuleBase
-    grades_given: bool  # else the grades are evenly spaced from 0 to 1
+    grades_given: bool
 
 
 def read_rules(content: bytes, family: str | None = None, *, normalise: bool = False) -> Imported:
-    """Read a CSV or Excel rule table. Errors name the cell.
+    """Read a CSV or Excel rule table. Errors name the cell, and BeliefSumError means that `normalise` would help.
 
-    BeliefSumError means that `normalise` would help. It scales rows that sum to more than 1, and
-    those short of 1 by no more than rounding; any other shortfall stays, as ignorance.
+    Parameters
+    ----------
+    content : the file's bytes.
+    family : the family to read it as. By default the one in the file, or else the likeliest.
+    normalise : scale rows that sum to more than 1, and those short of 1 by no more than rounding. Any other
+        shortfall stays, as ignorance.
     """
     sheet = RuleSheet.read(content)
     sheet.require("input")
@@ -117,6 +132,11 @@ def into_model(model: Model, imported: Imported) -> tuple[Model, int]:
     """The model with imported rules in place of its own, and how many constraints had to go.
 
     Constraints on numbered rules or grades go if the table no longer has the same ones.
+
+    Parameters
+    ----------
+    model : a model with the same inputs as the table, in any order.
+    imported : from `read_rules`.
     """
     old, new = model.base, imported.base
     names = [variable.name for variable in old.inputs]

@@ -18,7 +18,13 @@ _CURVE_ROWS = 8
 
 @dataclass(frozen=True)
 class PreviewErrors:
-    """One model's RMSE, in the target's unit; NaN where there are no such rows."""
+    """One model's root mean squared error, in the target's unit; NaN where there are no such rows.
+
+    Parameters
+    ----------
+    all_rows : over every row.
+    touched_rows : over the rows whose prediction the edit changes.
+    """
 
     all_rows: float
     touched_rows: float
@@ -26,20 +32,38 @@ class PreviewErrors:
 
 @dataclass(frozen=True)
 class Preview:
-    """The response to one input before and after, and the errors of three models."""
+    """The response to one input before and after, and the errors of three models.
+
+    Parameters
+    ----------
+    values : the input's values along the curves, in its unit.
+    before, after : the mean prediction at each value, in the target's unit.
+    rows : how many rows were judged.
+    touched : how many of them have another prediction.
+    errors : for "original", "previous" and "edited"; empty with no data.
+    """
 
     values: Floats
     before: Floats
     after: Floats
     rows: int
-    touched: int  # rows whose prediction changes
-    errors: dict[str, PreviewErrors]  # "original", "previous" and "edited"; empty with no data
+    touched: int
+    errors: dict[str, PreviewErrors]
 
 
 def preview(
     original: Model, previous: Model, edited: Model, source: int, rows: TrainingData | None
 ) -> Preview:
-    """Compare an edit with the model before it, and with the one that editing began from."""
+    """Compare an edit with the model before it, and with the one that editing began from.
+
+    Parameters
+    ----------
+    original : the model that this run of edits began from.
+    previous : the model before the edit.
+    edited : the model after it.
+    source : the index of the input whose response is drawn.
+    rows : the rows to judge on, or None for a model with no data.
+    """
     values = np.union1d(sweep_values(previous.base, source, 40), sweep_values(edited.base, source, 2))
     typical = background(previous)[0]
     typical = typical[((np.arange(_CURVE_ROWS) + 0.5) * len(typical) / _CURVE_ROWS).astype(int)]
@@ -60,13 +84,25 @@ def preview(
 
 
 def same_predictions(previous: Model, edited: Model) -> bool:
-    """Whether an edit, such as a new name, leaves the predictions on typical rows as they were."""
+    """Whether an edit, such as a new name, leaves the predictions on typical rows as they were.
+
+    Parameters
+    ----------
+    previous : the model before the edit.
+    edited : the model after it.
+    """
     rows = background(previous)[0]
     return bool(np.allclose(previous.predict(rows), edited.predict(rows), rtol=1e-9, atol=0))
 
 
 def moved_locks(previous: Model, edited: Model) -> list[Lock]:
-    """The locks whose cells an edit changes, blends or removes. Once it is applied, they hold what is there."""
+    """The locks whose cells an edit changes, blends or removes. Once it is applied, they hold what is there.
+
+    Parameters
+    ----------
+    previous : the model before the edit.
+    edited : the model after it.
+    """
 
     def held(model: Model) -> dict[Lock, Floats]:
         locks = (c for c in model.constraints if isinstance(c, Lock))

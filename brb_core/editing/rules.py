@@ -17,14 +17,26 @@ from brb_core.rules.variables import TrainingData
 
 
 def normalised(beliefs: Floats, *, below: bool = False) -> Floats:
-    """Scale rows that sum to more than 1, and with `below` those that sum to less, so that they sum to 1."""
+    """Scale rows that sum to more than 1, and with `below` those that sum to less, so that they sum to 1.
+
+    Parameters
+    ----------
+    beliefs : shape (rules, grades).
+    below : whether rows short of 1 are scaled too. A row of zeros never is.
+    """
     totals = beliefs.sum(axis=1, keepdims=True)
     scaled = (totals > 1 + SUM_TOLERANCE) | (below & (totals > 0))
     return beliefs / np.where(scaled, totals, 1)
 
 
 def rebalanced(beliefs: Floats, kept: Bools) -> Floats:
-    """Scale the beliefs that are not `kept`, so that each row with a kept belief sums to 1 if it can."""
+    """Scale the beliefs that are not `kept`, so that each row with a kept belief sums to 1 if it can.
+
+    Parameters
+    ----------
+    beliefs : shape (rules, grades).
+    kept : the same shape; True where a belief must stay as it is.
+    """
     room = np.maximum(0, 1 - (beliefs * kept).sum(axis=1, keepdims=True))
     rest = beliefs * ~kept
     rest = np.where(rest.any(axis=1, keepdims=True), rest, ~kept)  # with nothing to scale, share evenly
@@ -33,12 +45,26 @@ def rebalanced(beliefs: Floats, kept: Bools) -> Floats:
 
 
 def shift(base: RuleBase, rules: Sequence[int], amount: float) -> RuleBase:
-    """Make each rule expect `amount` more, in the target's unit."""
+    """Make each rule expect `amount` more, in the target's unit.
+
+    Parameters
+    ----------
+    base : the rule base to edit. A new one is returned.
+    rules : the rules' indices, from 0.
+    amount : in the target's unit; negative for less.
+    """
     return expecting(base, rules, base.expected[list(rules)] + amount)
 
 
 def expecting(base: RuleBase, rules: Sequence[int], goals: Floats) -> RuleBase:
-    """Slide each rule's beliefs along the grades until it expects its goal, or the end grade stops it."""
+    """Slide each rule's beliefs along the grades until it expects its goal, or the end grade stops it.
+
+    Parameters
+    ----------
+    base : the rule base to edit. A new one is returned.
+    rules : the rules' indices, from 0.
+    goals : one expected value for each of `rules`, in the target's unit.
+    """
     beliefs, reach = base.beliefs.copy(), float(np.ptp(base.grades))
 
     one_peak = is_single_peaked(base.beliefs)
@@ -62,27 +88,60 @@ def expecting(base: RuleBase, rules: Sequence[int], goals: Floats) -> RuleBase:
 
 
 def make_single_peaked(base: RuleBase, rules: Sequence[int]) -> RuleBase:
-    """The nearest beliefs with one peak."""
+    """The nearest beliefs with one peak.
+
+    Parameters
+    ----------
+    base : the rule base to edit. A new one is returned.
+    rules : the rules' indices, from 0.
+    """
     return _replacing(base, rules, single_peaked)
 
 
 def order_beliefs(base: RuleBase, rules: Sequence[int], *, rising: bool) -> RuleBase:
-    """The nearest beliefs that rise, or fall, from the lowest grade to the highest."""
+    """The nearest beliefs that rise, or fall, from the lowest grade to the highest.
+
+    Parameters
+    ----------
+    base : the rule base to edit. A new one is returned.
+    rules : the rules' indices, from 0.
+    rising : True to rise, False to fall.
+    """
     return _replacing(base, rules, lambda rows: monotone(rows, rising=rising))
 
 
 def complete(base: RuleBase, rules: Sequence[int]) -> RuleBase:
-    """Scale beliefs to sum to 1, which removes the ignorance."""
+    """Scale beliefs to sum to 1, which removes the ignorance.
+
+    Parameters
+    ----------
+    base : the rule base to edit. A new one is returned.
+    rules : the rules' indices, from 0.
+    """
     return _replacing(base, rules, lambda rows: normalised(rows, below=True))
 
 
 def switch(base: RuleBase, rules: Sequence[int], *, on: bool) -> RuleBase:
-    """Switch rules on or off."""
+    """Switch rules on or off.
+
+    Parameters
+    ----------
+    base : the rule base to edit. A new one is returned.
+    rules : the rules' indices, from 0.
+    on : False makes the rules give no evidence. They keep their numbers.
+    """
     return base.but(active=np.where(np.isin(np.arange(len(base)), rules), on, base.active))
 
 
 def smooth(base: RuleBase, rules: Sequence[int], along: int = -1) -> RuleBase:
-    """Mix each rule half and half with the mean of its two neighbours."""
+    """Mix each rule half and half with the mean of its two neighbours.
+
+    Parameters
+    ----------
+    base : the rule base to edit. A new one is returned.
+    rules : the rules' indices, from 0.
+    along : in a grid of rules, the position of the axis to work along. The default is the last.
+    """
     beliefs = base.beliefs.copy()
     for line, chosen, _, circular in _lines(base, rules, along):
         padded = base.beliefs[np.pad(line, 1, "wrap" if circular else "edge")]
@@ -91,7 +150,14 @@ def smooth(base: RuleBase, rules: Sequence[int], along: int = -1) -> RuleBase:
 
 
 def interpolate(base: RuleBase, rules: Sequence[int], along: int = -1) -> RuleBase:
-    """Keep the first and last selected rule, and blend every rule between them from those two."""
+    """Keep the first and last selected rule, and blend every rule between them from those two.
+
+    Parameters
+    ----------
+    base : the rule base to edit. A new one is returned.
+    rules : the rules' indices, from 0.
+    along : in a grid of rules, the position of the axis to work along. The default is the last.
+    """
     table, done = np.column_stack([base.beliefs, base.weights, base.reliabilities]), False
     for line, chosen, places, _ in _lines(base, rules, along):
         first, last = chosen[0], chosen[-1]
@@ -109,6 +175,13 @@ def order_rules(base: RuleBase, rules: Sequence[int], along: int = -1, *, rising
     """Shift beliefs until the rules' expected values rise, or fall, along the input.
 
     Rules with more data behind them move less.
+
+    Parameters
+    ----------
+    base : the rule base to edit. A new one is returned.
+    rules : the rules' indices, from 0.
+    along : in a grid of rules, the position of the axis to work along. The default is the last.
+    rising : True to rise, False to fall.
     """
     goals = base.expected.copy()
     for line, chosen, _, _ in _lines(base, rules, along):
@@ -118,7 +191,14 @@ def order_rules(base: RuleBase, rules: Sequence[int], along: int = -1, *, rising
 
 
 def reset_to_data(base: RuleBase, rules: Sequence[int], data: TrainingData) -> RuleBase:
-    """Set beliefs to what the target did on the training rows that reach each rule."""
+    """Set beliefs to what the target did on the training rows that reach each rule.
+
+    Parameters
+    ----------
+    base : the rule base to edit. A new one is returned.
+    rules : the rules' indices, from 0.
+    data : the training rows.
+    """
     family, beliefs = family_named(base.family), base.beliefs.copy()
     for group, (axis, *_) in enumerate(base.groups):
         own = base.grid(group).ravel()

@@ -22,12 +22,24 @@ from brb_core.text import number
 
 
 def with_expert_rules(model: Model, base: RuleBase) -> Model:
-    """The model with rules that a person has set, which makes them the expert's table too."""
+    """The model with rules that a person has set, which makes them the expert's table too.
+
+    Parameters
+    ----------
+    model : the model to edit. A new one is returned.
+    base : the rules to put in place of the model's.
+    """
     return model.but(base=base, expert=base)
 
 
 def with_constraint(model: Model, constraint: Constraint) -> Model:
-    """Add a constraint. A lock holds today's values, so its rules are copied into the expert's table."""
+    """Add a constraint. A lock holds today's values, so its rules are copied into the expert's table.
+
+    Parameters
+    ----------
+    model : the model to edit. A new one is returned.
+    constraint : one that the model does not have yet.
+    """
     if constraint in model.constraints:
         raise InputError("The model has this constraint already.")
     expert = model.expert
@@ -40,7 +52,13 @@ def with_constraint(model: Model, constraint: Constraint) -> Model:
 
 
 def without_locks(model: Model, rules: Sequence[int]) -> Model:
-    """Take these rules, by index, out of every lock that lists them."""
+    """Take these rules, by index, out of every lock that lists them.
+
+    Parameters
+    ----------
+    model : the model to edit. A new one is returned.
+    rules : the rules' indices, from 0.
+    """
     constraints: list[Constraint] = []
     for constraint in model.constraints:
         if isinstance(constraint, Lock) and constraint.rules:
@@ -57,7 +75,15 @@ def renamed(
     target: tuple[str, str],
     grades: Sequence[tuple[str, float]],
 ) -> Model:
-    """New (title, unit) for inputs, by column, and for the target; and each grade's name and value."""
+    """The model with other names, units or grade values.
+
+    Parameters
+    ----------
+    model : the model to edit. A new one is returned.
+    inputs : a new (title, unit) by column name. An input that is left out stays as it is.
+    target : the target's (title, unit).
+    grades : every grade's (name, value), the lowest first.
+    """
     base = model.base
     constraints = tuple(
         c.but(input=base.inputs[base.input_index(name)].name) if (name := getattr(c, "input", None)) else c
@@ -86,12 +112,26 @@ def renamed(
 
 
 def move_axis(model: Model, group: int, position: int, axis: Axis) -> Model:
-    """Move boundaries, reference values or points, or set the attribute weight. The rules keep their numbers."""
+    """Move boundaries, reference values or points, or set the attribute weight. The rules keep their numbers.
+
+    Parameters
+    ----------
+    model : the model to edit. A new one is returned.
+    group, position : the axis's group, and its position in that group, both from 0.
+    axis : the axis to put there, with as many rules as the old one.
+    """
     return _relaid(model, group, position, axis, np.eye(len(axis)))
 
 
 def split_at(model: Model, group: int, position: int, value: float) -> Model:
-    """Cut an interval in two, or add a reference value whose rules blend their neighbours'."""
+    """Cut an interval in two, or add a reference value whose rules blend their neighbours'.
+
+    Parameters
+    ----------
+    model : the model to edit. A new one is returned.
+    group, position : the axis's group, and its position in that group, both from 0.
+    value : the new boundary or reference value, in the input's unit.
+    """
     base = model.base
     axis = base.groups[group][position]
     if value in (axis.boundaries or axis.references):
@@ -117,7 +157,14 @@ def split_at(model: Model, group: int, position: int, value: float) -> Model:
 
 
 def merge_next(model: Model, group: int, position: int, first: int) -> Model:
-    """Join the rules at `first` with the next along the axis, each counting by its data."""
+    """Join the rules at `first` with the next along the axis, each counting by its data.
+
+    Parameters
+    ----------
+    model : the model to edit. A new one is returned.
+    group, position : the axis's group, and its position in that group, both from 0.
+    first : the position along the axis of the lower of the two, from 0.
+    """
     base = model.base
     axis = base.groups[group][position]
     if not 0 <= first < len(axis) - 1 or (axis.boundaries is None and len(axis) == 2):
@@ -138,6 +185,13 @@ def resized(model: Model, source: int, data: TrainingData, options: BuildOptions
     """Lay an input's rules afresh from the data.
 
     New intervals get GIBM beliefs. New reference values blend the rules that were around them.
+
+    Parameters
+    ----------
+    model : the model to edit. A new one is returned.
+    source : the input's index.
+    data : the training rows.
+    options : its `size` and `placement` say how many rules, and where.
     """
     group, position = model.base.locate(source)
     axis = model.family.axis(replace(data, inputs=model.base.inputs), source, options)

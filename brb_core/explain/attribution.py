@@ -15,16 +15,29 @@ _ORDERS = 40
 
 @dataclass(frozen=True)
 class Attribution:
-    """`baseline` plus the contributions equals `prediction`."""
+    """`baseline` plus the contributions equals `prediction`.
 
-    baseline: float  # the mean prediction over the background rows
-    contributions: Floats  # (inputs,), in the target's unit
+    Parameters
+    ----------
+    baseline : the mean prediction over the background rows, in the target's unit.
+    contributions : shape (inputs,), in the same unit.
+    prediction : the row's prediction.
+    exact : False beyond 12 inputs, where orders are sampled.
+    """
+
+    baseline: float
+    contributions: Floats
     prediction: float
-    exact: bool  # False beyond 12 inputs, where orders are sampled
+    exact: bool
 
 
 def background(model: Model) -> tuple[Floats, Floats]:
-    """Typical rows of inputs with their shares: measured ones if the model has seen data."""
+    """Typical rows of inputs with their shares: measured ones if the model has seen data.
+
+    Parameters
+    ----------
+    model : the model to explain.
+    """
     if model.calibration and model.calibration.background:
         rows = np.array(model.calibration.background)
         return rows, np.full(len(rows), 1 / len(rows))
@@ -32,7 +45,13 @@ def background(model: Model) -> tuple[Floats, Floats]:
 
 
 def attribute(model: Model, x: Floats) -> Attribution:
-    """Share out prediction − baseline for one row. An input not yet revealed takes the background's values."""
+    """Share out prediction − baseline for one row. An input not yet revealed takes the background's values.
+
+    Parameters
+    ----------
+    model : the model to explain.
+    x : one row, shape (inputs,), in the inputs' units. NaN marks a missing input.
+    """
     rows, shares = background(model)
     count = len(x)
 

@@ -8,7 +8,14 @@ from brb_core.rules.rulebase import RuleBase
 
 
 def sweep_values(base: RuleBase, source: int, points: int = 80) -> Floats:
-    """Values along an input that show every bend and step of its rules."""
+    """Values along an input that show every bend and step of its rules.
+
+    Parameters
+    ----------
+    base : the rule base.
+    source : the input's index.
+    points : how many evenly spaced values to give, besides the reference values and boundaries.
+    """
     variable, axis = base.inputs[source], base.axis_of(source)
     low, high = (0, variable.period) if variable.period else (variable.low, variable.high)
     edges = np.array(axis.boundaries or ())
@@ -22,14 +29,30 @@ def sweep_values(base: RuleBase, source: int, points: int = 80) -> Floats:
 
 
 def response(base: RuleBase, source: int, values: Floats, rows: Floats) -> Floats:
-    """The mean prediction over `rows` as one input takes each of `values`."""
+    """The mean prediction over `rows` as one input takes each of `values`.
+
+    Parameters
+    ----------
+    base : the rule base.
+    source : the input's index.
+    values : shape (values,), in the input's unit.
+    rows : shape (rows, inputs); they supply the other inputs.
+    """
     grid = np.repeat(rows, len(values), axis=0)
     grid[:, source] = np.tile(values, len(rows))
     return np.asarray(predict(base, grid).reshape(len(rows), -1).mean(axis=0))
 
 
 def nearest_rows(base: RuleBase, x: Floats, X: Floats, count: int = 8) -> Ints:
-    """The rows of `X` nearest to `x`, with each input that is known and in use measured in its own SDs."""
+    """The indices of the rows nearest to `x`, by the inputs known and in use, each in its standard deviations.
+
+    Parameters
+    ----------
+    base : the rule base.
+    x : one row, shape (inputs,), in the inputs' units. NaN marks a missing input.
+    X : the complete rows to search, shape (rows, inputs).
+    count : how many to give, the nearest first.
+    """
     distance = np.zeros(len(X))
     for source, variable in enumerate(base.inputs):
         if np.isfinite(x[source]) and base.uses(source):

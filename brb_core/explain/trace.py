@@ -17,7 +17,15 @@ from brb_core.text import number
 
 @dataclass(frozen=True)
 class Match:
-    """How well one value matches one interval or reference value."""
+    """How well one value matches one interval or reference value.
+
+    Parameters
+    ----------
+    input, value, unit : the input's title, its value and its unit.
+    condition : the interval or reference value, in words.
+    degree : how well they match, from 0 to 1.
+    formula : the working, with the real numbers.
+    """
 
     input: str
     value: float
@@ -29,31 +37,54 @@ class Match:
 
 @dataclass(frozen=True)
 class Step:
-    """One piece of evidence, and the fused belief once it has been taken in."""
+    """One piece of evidence, and the fused belief once it has been taken in.
+
+    Parameters
+    ----------
+    label : the piece's rules, in words.
+    rules : their numbers, from 1.
+    blend : each rule's share of the piece.
+    beliefs, unassigned : the piece's belief in each grade, and what is left of 1.
+    weight, weight_formula : its weight, and the working.
+    reliability : how far it is trusted, from 0 to 1.
+    influence : weight ÷ (weight + 1 − reliability).
+    support, undecided, doubt, total : the fusion's A (for each grade), B, C and Z so far.
+    fused_beliefs, ignorance : the fused belief in each grade so far, and what is left of 1.
+    conflict : the share of joint mass that fell on different grades.
+    value : the expected value so far, in the target's unit.
+    blend_formulas : how several rules become this piece; empty for a lone rule.
+    """
 
     label: str
-    rules: list[int]  # numbered from 1
-    blend: list[float]  # each rule's share of the piece
+    rules: list[int]
+    blend: list[float]
     beliefs: list[float]
     unassigned: float
     weight: float
     weight_formula: str
     reliability: float
-    influence: float  # weight ÷ (weight + 1 − reliability)
-    support: list[float]  # A, per grade
-    undecided: float  # B
-    doubt: float  # C
-    total: float  # Z
+    influence: float
+    support: list[float]
+    undecided: float
+    doubt: float
+    total: float
     fused_beliefs: list[float]
     ignorance: float
     conflict: float
-    value: float  # the expected value so far
-    blend_formulas: list[str]  # how several rules become this piece; empty for a lone rule
+    value: float
+    blend_formulas: list[str]
 
 
 @dataclass(frozen=True)
 class Fusion:
-    """Pieces of evidence fused in turn. A brb-f prediction averages several of these."""
+    """Pieces of evidence fused in turn. A brb-f prediction averages several of these.
+
+    Parameters
+    ----------
+    share : its part in the average, from 0 to 1.
+    steps : one for each piece.
+    value : its expected value, in the target's unit.
+    """
 
     share: float
     steps: list[Step]
@@ -62,7 +93,17 @@ class Fusion:
 
 @dataclass(frozen=True)
 class Stage:
-    """One rule base's inference. A dbrb-i prediction has one stage for each sub-base."""
+    """One rule base's inference. A dbrb-i prediction has one stage for each sub-base.
+
+    Parameters
+    ----------
+    name : its heading.
+    matches : how each input met the rules' conditions.
+    weight_rule : how a piece gets its weight, in words.
+    fusions : the largest share first.
+    beliefs, ignorance : the resulting belief in each grade, and what is left of 1.
+    value, value_formula : the expected value in the target's unit, and the working.
+    """
 
     name: str
     matches: list[Match]
@@ -76,7 +117,14 @@ class Stage:
 
 @dataclass(frozen=True)
 class StandIn:
-    """Values tried in place of missing inputs."""
+    """Values tried in place of missing inputs.
+
+    Parameters
+    ----------
+    values : by input name.
+    share : this case's part in the average, from 0 to 1.
+    prediction : the prediction with these values, in the target's unit.
+    """
 
     values: dict[str, float]
     share: float
@@ -89,6 +137,17 @@ class Trace:
 
     With an input missing, the prediction is the average over `stand_ins`, and `stages` follow the
     stand-in with the largest share.
+
+    Parameters
+    ----------
+    family : the family's name.
+    inputs : the row's values by input name; None for a missing one.
+    target, unit : the target's title and unit.
+    grades : each grade's value, by name.
+    stages : one for each rule base that is consulted, in order.
+    stand_ins : empty unless an input is missing.
+    prediction : in the target's unit.
+    ignorance_bounds : the prediction with all ignorance given to the lowest grade, and to the highest.
     """
 
     family: str
@@ -99,7 +158,7 @@ class Trace:
     stages: list[Stage]
     stand_ins: list[StandIn]
     prediction: float
-    ignorance_bounds: tuple[float, float]  # with all ignorance given to the lowest or highest grade
+    ignorance_bounds: tuple[float, float]
 
     def to_dict(self) -> dict[str, Any]:
         """The trace as plain lists, numbers and strings, ready for JSON."""
@@ -107,7 +166,13 @@ class Trace:
 
 
 def trace(base: RuleBase, x: Floats) -> Trace:
-    """Trace one row, shape (inputs,). NaN marks a missing input."""
+    """Trace one row through matching, activation and each step of fusion.
+
+    Parameters
+    ----------
+    base : the rule base.
+    x : one row, shape (inputs,), in the inputs' units. NaN marks a missing input.
+    """
     family, missing = family_named(base.family), ~np.isfinite(x)
     row, tried = x, []
     if missing.any():

@@ -19,14 +19,25 @@ _SHIFT = 0.5
 
 
 class DriftWatch:
-    """Remembers the latest rows."""
+    """Remembers the latest rows.
+
+    Parameters
+    ----------
+    model : the model whose training rows and past errors count as usual.
+    """
 
     def __init__(self, model: Model) -> None:
         self._model = model
         self._inputs, self._pairs = np.empty((0, len(model.base.inputs))), np.empty((0, 2))
 
     def see(self, X: Floats, predicted: Floats, actual: Floats) -> None:
-        """Take in more rows. NaN marks an actual value that is not known."""
+        """Take in more rows. NaN marks an actual value that is not known.
+
+        Parameters
+        ----------
+        X : shape (rows, inputs), in the inputs' units. NaN marks a missing input.
+        predicted, actual : shape (rows,), in the target's unit.
+        """
         judged = np.isfinite(actual) & np.isfinite(X).all(axis=1)
         self._inputs = np.vstack([self._inputs, X])[-_RECENT_ROWS:]
         self._pairs = np.vstack([self._pairs, np.column_stack([predicted, actual])[judged]])[-_RECENT_ROWS:]

@@ -17,15 +17,28 @@ _UNCALIBRATED_CONFLICT = 0.99
 
 @dataclass(frozen=True)
 class Flag:
-    """One reason, and the rows that it applies to."""
+    """One reason, and the rows that it applies to.
 
-    label: str  # as written in the flags column
+    Parameters
+    ----------
+    label : as written in the flags column.
+    sentence : the reason, as a clause.
+    rows : shape (rows,); True where it applies.
+    """
+
+    label: str
     sentence: str
     rows: Bools
 
 
 def flag_rows(model: Model, X: Floats) -> list[Flag]:
-    """Every kind of flag, whether or not any row has it."""
+    """Every kind of flag, whether or not any row has it.
+
+    Parameters
+    ----------
+    model : the model that predicts the rows.
+    X : shape (rows, inputs), in the inputs' units. NaN marks a missing input.
+    """
     base, known = model.base, np.isfinite(X)
     flags = []
     for source, variable in enumerate(base.inputs):
@@ -67,7 +80,13 @@ def flag_rows(model: Model, X: Floats) -> list[Flag]:
 
 
 def flag_text(flags: list[Flag], count: int) -> NDArray[np.object_]:
-    """Each row's labels, joined by semicolons."""
+    """Each row's labels, joined by semicolons.
+
+    Parameters
+    ----------
+    flags : from `flag_rows`.
+    count : the number of rows.
+    """
     text = np.full(count, "", dtype=object)
     for flag in flags:
         text[flag.rows & (text != "")] += "; "

@@ -24,12 +24,23 @@ _RECALLED_DAYS = 60  # older errors belong to another season
 
 
 def band_columns(level: float) -> list[str]:
-    """The names of a range's two columns, such as lower_80 and upper_80."""
+    """The names of a range's two columns, such as lower_80 and upper_80.
+
+    Parameters
+    ----------
+    level : between 0 and 1.
+    """
     return [f"{side}_{100 * level:g}" for side in ("lower", "upper")]
 
 
 def own_rows(data: Prepared, positions: Ints) -> NewRows:
-    """Some of a project's rows, as if they were new."""
+    """Some of a project's rows, as if they were new.
+
+    Parameters
+    ----------
+    data : the project's prepared rows.
+    positions : which of them, from 0.
+    """
     night = np.zeros(len(positions), dtype=bool)
     return NewRows(data.index[positions], data.rows.X[positions], data.rows.y[positions], night)
 
@@ -39,6 +50,13 @@ class Forecaster:
 
     Where rows have actual values and `adapt` is on, ranges follow errors that are at least a day
     old, or with no times, those of earlier rows.
+
+    Parameters
+    ----------
+    model : the model to forecast with. With no calibration, its ranges are NaN.
+    method : how ranges are made: a key of `brb_core.uncertainty.methods.METHODS`.
+    levels : the ranges to give, each between 0 and 1.
+    adapt : whether ranges follow recent errors.
     """
 
     def __init__(
@@ -83,7 +101,13 @@ class Forecaster:
         return self._adapter is not None and self._adapter.has_learnt
 
     def recall(self, data: Prepared, coming: NewRows) -> None:
-        """Before any table: adapt to a project's test rows from the weeks before the `coming` rows."""
+        """Before any table: adapt to a project's test rows from the weeks before the `coming` rows.
+
+        Parameters
+        ----------
+        data : the project's prepared rows.
+        coming : the rows about to be forecast. Without times, nothing is recalled.
+        """
         if not (self._adapt and isinstance(data.index, pd.DatetimeIndex)):
             return
         if not isinstance(coming.index, pd.DatetimeIndex) or (coming.index.tz is None) != (
@@ -97,7 +121,12 @@ class Forecaster:
             self._edges(past, self._model.predict(past.X), data.rows.y[recent])
 
     def table(self, rows: NewRows) -> pd.DataFrame:
-        """Columns: time (if any), prediction, each range, p10, p50, p90, actual (if any), flags."""
+        """A frame of time (if any), prediction, each range, p10, p50, p90, actual (if any), flags.
+
+        Parameters
+        ----------
+        rows : from `prepare_new`, or the next piece from `stream_new`.
+        """
         rows = with_night(self._model, rows)
         day, count = ~rows.night, len(rows.X)
         predicted, edges = np.zeros(count), np.zeros((count, len(self._probabilities)))

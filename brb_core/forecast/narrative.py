@@ -21,7 +21,13 @@ def narrate(
 ) -> list[str]:
     """The prediction with its range, then what pushed it up and down, then any warning.
 
-    `ends` is a 90% range to state in place of the model's own, such as one that has adapted.
+    Parameters
+    ----------
+    model : the model that predicts.
+    x : one row, shape (inputs,), in the inputs' units. NaN marks a missing input.
+    attribution : from `attribute`, for the same row.
+    night : whether the row counts as night.
+    ends : a 90% range to state in place of the model's own, such as one that has adapted.
     """
     base, unit = model.base, model.base.target.unit
     if night:

@@ -16,7 +16,13 @@ _AROUND_NOON = 1.5  # hours
 
 
 def with_night(model: Model, rows: NewRows) -> NewRows:
-    """Mark as night the rows that are dark by their irradiance, or if that is missing, by the clock."""
+    """Mark as night the rows that are dark by their irradiance, or if that is missing, by the clock.
+
+    Parameters
+    ----------
+    model : gives the irradiance inputs, and the hours that were dark in training.
+    rows : from `prepare_new`.
+    """
     if not (sun := sunlight_inputs(model.base.inputs)):
         return rows
     dark = np.zeros(len(rows.X), dtype=bool)
@@ -39,7 +45,13 @@ def with_night(model: Model, rows: NewRows) -> NewRows:
 
 
 def around_noon(model: Model, rows: NewRows) -> Bools:
-    """The rows at the middle of the plant's day. Night there means a wrong unit or a wrong clock."""
+    """The rows at the middle of the plant's day. Night there means a wrong unit or a wrong clock.
+
+    Parameters
+    ----------
+    model : gives the irradiance inputs, and the hours that were dark in training.
+    rows : from `prepare_new`.
+    """
     hours = model.recipe and model.recipe.dark_hours
     if not hours or not isinstance(rows.index, pd.DatetimeIndex):
         return np.zeros(len(rows.X), dtype=bool)

@@ -21,7 +21,15 @@ from brb_core.uncertainty.methods import fit_offsets, tails
 
 
 class TrainingRecord(Record):
-    """The last training run."""
+    """The last training run.
+
+    Parameters
+    ----------
+    settings : what the run was asked to do.
+    rows : how many rows it trained on.
+    from_expert : whether it began at the expert's table.
+    stopped : whether it was stopped early.
+    """
 
     settings: TrainSettings
     rows: int
@@ -31,15 +39,27 @@ class TrainingRecord(Record):
 
 @dataclass(frozen=True)
 class Model:
-    """An immutable value; see `but`."""
+    """A rule base with what it takes to retrain and apply it. It is immutable; see `but`.
+
+    Parameters
+    ----------
+    base : the rules that predict.
+    expert : the same rules as a person last built, edited or imported them.
+    constraints : what training must respect.
+    options : how the rules were built.
+    smoothing : training's penalty on rough rules, if any.
+    calibration : the past errors that ranges come from. With None, there are no ranges.
+    recipe : how a file becomes this model's inputs.
+    training : the last training run, if any.
+    """
 
     base: RuleBase
-    expert: RuleBase  # the table as a person last built, edited or imported it
+    expert: RuleBase
     constraints: Constraints = ()
     options: BuildOptions = field(default_factory=BuildOptions)
     smoothing: Smoothing | None = None
     calibration: Calibration | None = None
-    recipe: Recipe | None = None  # how a file becomes this model's inputs
+    recipe: Recipe | None = None
     training: TrainingRecord | None = None
 
     def __post_init__(self) -> None:
@@ -56,7 +76,12 @@ class Model:
                 constraint.pairs(self.base)
 
     def but(self, **changes: Any) -> "Model":
-        """A checked copy with some fields changed."""
+        """A checked copy with some fields changed.
+
+        Parameters
+        ----------
+        changes : new values by field name.
+        """
         return replace(self, **changes)
 
     @property
@@ -80,11 +105,24 @@ class Model:
         return floor, max(capacity, target.high) if capacity else np.inf
 
     def predict(self, X: Floats) -> Floats:
-        """Predictions in the target's unit, shape (rows,). NaN marks a missing input."""
+        """Predictions in the target's unit, shape (rows,). NaN marks a missing input.
+
+        Parameters
+        ----------
+        X : shape (rows, inputs), in the inputs' units. NaN marks a missing input.
+        """
         return predict(self.base, X)
 
     def widened(self, X: Floats, probabilities: Floats, offsets: Floats) -> Floats:
-        """Error quantiles, shape (rows, probabilities), widened by what each missing sensor costs."""
+        """Error quantiles, shape (rows, probabilities), widened by what each missing sensor costs.
+
+        Parameters
+        ----------
+        X : shape (rows, inputs), in the inputs' units. NaN marks a missing input.
+        probabilities : shape (probabilities,), each between 0 and 1.
+        offsets : the error quantiles with no input missing, shape (rows, probabilities), in the target's
+            unit.
+        """
         missing = ~np.isfinite(X)
         if not self.calibration or not missing.any():
             return offsets
@@ -93,7 +131,14 @@ class Model:
         return np.where((cost > 0) & (side != 0), np.sign(side) * np.hypot(offsets, cost * side), offsets)
 
     def interval(self, X: Floats, level: float = 0.9, method: str = "conformal") -> Floats:
-        """Lower and upper ends, shape (rows, 2), within `limits`. The range always holds the prediction."""
+        """Lower and upper ends, shape (rows, 2), within `limits`. The range always holds the prediction.
+
+        Parameters
+        ----------
+        X : shape (rows, inputs), in the inputs' units. NaN marks a missing input.
+        level : the chance that the range holds the actual value, between 0 and 1.
+        method : a key of `brb_core.uncertainty.methods.METHODS`.
+        """
         if self.calibration is None:
             raise InputError(
                 "This model has no ranges, because it has never been checked against data. "
@@ -107,7 +152,12 @@ class Model:
 
 
 def carried_constraints(model: Model) -> Constraints:
-    """The constraints that a person added and that still mean something once the rules are rebuilt."""
+    """The constraints that a person added and that still mean something once the rules are rebuilt.
+
+    Parameters
+    ----------
+    model : the model before it is rebuilt.
+    """
     own = model.family.default_constraints(model.base)
     return tuple(
         c
@@ -120,6 +170,11 @@ def carried_constraints(model: Model) -> Constraints:
 
 
 def dropped_constraints(model: Model) -> Constraints:
-    """The constraints that a person added and that rebuilding the rules would lose."""
+    """The constraints that a person added and that rebuilding the rules would lose.
+
+    Parameters
+    ----------
+    model : the model before it is rebuilt.
+    """
     kept = (*model.family.default_constraints(model.base), *carried_constraints(model))
     return tuple(c for c in model.constraints if c not in kept)

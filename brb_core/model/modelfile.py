@@ -81,7 +81,12 @@ class _File(Record):
 
 
 def to_json(model: Model) -> str:
-    """The model file's text. Numbers are written in full, so they read back exactly."""
+    """The model file's text. Numbers are written in full, so they read back exactly.
+
+    Parameters
+    ----------
+    model : the model to write.
+    """
     base = model.base
     file = _File(
         format=FORMAT,
@@ -103,7 +108,12 @@ def to_json(model: Model) -> str:
 
 
 def from_json(text: str | bytes) -> Model:
-    """The model in a file's text. InputError says why a file is refused."""
+    """The model in a file's text. InputError says why a file is refused.
+
+    Parameters
+    ----------
+    text : the file's content, in this format version or an earlier one.
+    """
     try:
         raw = json.loads(text)
     except (ValueError, RecursionError) as error:

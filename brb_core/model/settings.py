@@ -8,21 +8,40 @@ from brb_core.records import Record
 
 
 class TrainSettings(Record):
-    """Anything left as None takes the optimiser's default."""
+    """How to train. Anything left as None takes the optimiser's default.
+
+    Parameters
+    ----------
+    optimizer : a key of `brb_core.training.optimizers.OPTIMIZERS`, such as "gradient" or "meaoo".
+    iterations : generations, or for "gradient" steps.
+    population : candidates in a generation, or for "gradient" rows per step.
+    seed : the same seed gives the same model.
+    start : where the search begins: the "current" rules, the "expert" table or "random" beliefs.
+    move_references : whether "classic" and "dbrb-i" also train their reference values.
+    """
 
     optimizer: str = "gradient"
     iterations: int | None = Field(default=None, ge=1, le=1_000_000)
     population: int | None = Field(default=None, ge=4, le=2_000)
     seed: int = Field(default=0, ge=0)
     start: Literal["current", "expert", "random"] = "current"
-    move_references: bool = False  # classic and dbrb-i only
+    move_references: bool = False
 
 
 class Smoothing(Record):
-    """A training penalty on differences between neighbouring rules; see docs/methods.md."""
+    """A training penalty on differences between neighbouring rules; see docs/methods.md.
 
-    slope: float = Field(ge=0)  # on first differences
-    curvature: float = Field(ge=0)  # on second differences
-    anchor: float = Field(default=0, ge=0)  # on what the leading input's rules expect
-    drift: bool  # whether rules seen in only a few stretches of time are held more firmly
-    noise: float = Field(ge=0)  # the scaled MSE that the penalty is measured against
+    Parameters
+    ----------
+    slope : the penalty's strength on first differences.
+    curvature : its strength on second differences.
+    anchor : its strength on what the leading input's rules expect.
+    drift : whether rules seen in only a few stretches of time are held more firmly.
+    noise : the scaled mean squared error that the penalty is measured against.
+    """
+
+    slope: float = Field(ge=0)
+    curvature: float = Field(ge=0)
+    anchor: float = Field(default=0, ge=0)
+    drift: bool
+    noise: float = Field(ge=0)

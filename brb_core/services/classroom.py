@@ -22,16 +22,31 @@ from brb_core.workspace.store import Workspace, change_ids, new_id
 
 @dataclass(frozen=True)
 class Limits:
-    """What keeps a classroom's use of the disk bounded."""
+    """What keeps a classroom's use of the disk bounded.
+
+    Parameters
+    ----------
+    visitors : the most workspaces at once.
+    megabytes : the most for each visitor.
+    kept_seconds : how long a workspace is kept after the last visit.
+    safe_seconds : in a full room, anyone away for longer may lose their place.
+    """
 
     visitors: int = 200
-    megabytes: float = 100  # for each visitor
-    kept_seconds: float = 7 * 86_400  # since the last visit
-    safe_seconds: float = 2 * 3_600  # in a full room, anyone away for longer may lose their place
+    megabytes: float = 100
+    kept_seconds: float = 7 * 86_400
+    safe_seconds: float = 2 * 3_600
 
 
 class Classroom:
-    """A folder of workspaces. Each is found by a secret token that its visitor's browser keeps."""
+    """A folder of workspaces. Each is found by a secret token that its visitor's browser keeps.
+
+    Parameters
+    ----------
+    folder : where the workspaces are kept.
+    limits : the default is `Limits()`.
+    samples : what each visitor starts with. The default is every sample that has a recipe.
+    """
 
     def __init__(
         self, folder: Path, limits: Limits | None = None, samples: Sequence[Sample] | None = None
@@ -42,7 +57,12 @@ class Classroom:
         self._lock = threading.RLock()
 
     def prepare(self, tell: Callable[[float, str], None] | None = None) -> Path:
-        """Train the samples, unless this release has done so already, and return their workspace file."""
+        """Train the samples, unless this release has done so already, and return their workspace file.
+
+        Parameters
+        ----------
+        tell : called with the share done, and a message, before each sample.
+        """
         made_from = repr([__version__, database.SCHEMA_VERSION, *self._samples])
         trained = self.folder / f"samples-{_digest(made_from)}"
         with self._lock, _disk_errors():
@@ -62,7 +82,13 @@ class Classroom:
         return trained / database.FILE_NAME
 
     def workspace(self, token: str, actor: Actor) -> Workspace:
-        """The workspace that goes with a token. The first visit makes it."""
+        """The workspace that goes with a token. The first visit makes it.
+
+        Parameters
+        ----------
+        token : the visitor's secret.
+        actor : the visitor's name and role.
+        """
         prefix = f"visitor-{_digest(token)}-"
         with self._lock, _disk_errors():
             # A new name each time, so that nothing cached about a cleared workspace applies to its successor.
@@ -103,7 +129,12 @@ class Classroom:
 
 
 def sample_of(project: str) -> str:
-    """The key of the sample that a project is a classroom's copy of, or "" for any other project."""
+    """The key of the sample that a project is a classroom's copy of, or "" for any other project.
+
+    Parameters
+    ----------
+    project : the project's id.
+    """
     return project.rpartition("-")[0]
 
 

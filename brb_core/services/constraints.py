@@ -17,21 +17,43 @@ from brb_core.workspace.store import Revision, Workspace
 
 
 def add_constraint(workspace: Workspace, revision: Revision, constraint: Constraint) -> Revision:
-    """Add one constraint. ClashError refuses one that no rules could meet beside the others."""
+    """Add one constraint. ClashError refuses one that no rules could meet beside the others.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    revision : the current revision.
+    constraint : one that the model does not have yet.
+    """
     model = _model(workspace, revision)
     added = _feasible(with_constraint(model, constraint))
     return _save(workspace, revision, added, f"Added “{constraint.describe(model.base)}”")
 
 
 def add_preset(workspace: Workspace, revision: Revision, name: str, preset: Sequence[Constraint]) -> Revision:
-    """Add those of a set of constraints that the model lacks. ClashError refuses them all."""
+    """Add those of a set of constraints that the model lacks. ClashError refuses them all.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    revision : the current revision.
+    name : what the history calls the set.
+    preset : the constraints.
+    """
     model = _model(workspace, revision)
     merged = _feasible(model.but(constraints=tuple(dict.fromkeys((*model.constraints, *preset)))))
     return _save(workspace, revision, merged, f"Added the preset “{name}”")
 
 
 def remove_constraint(workspace: Workspace, revision: Revision, position: int) -> Revision:
-    """Remove one constraint. The rules stay as they are."""
+    """Remove one constraint. The rules stay as they are.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    revision : the current revision.
+    position : its index in the model's `constraints`.
+    """
     model = _model(workspace, revision)
     if not 0 <= position < len(model.constraints):
         raise InputError(f"The model has no constraint at position {position}.")
@@ -41,34 +63,65 @@ def remove_constraint(workspace: Workspace, revision: Revision, position: int) -
 
 
 def lock_rules(workspace: Workspace, revision: Revision, rules: Sequence[int]) -> Revision:
-    """Have training keep every number of some rules as it is now."""
+    """Have training keep every number of some rules as it is now.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    revision : the current revision.
+    rules : the rules' indices, from 0.
+    """
     lock = Lock(rules=tuple(rule + 1 for rule in rules))
     locked = with_constraint(_model(workspace, revision), lock)
     return _save(workspace, revision, locked, f"Locked {rule_numbers(rules)}")
 
 
 def unlock_rules(workspace: Workspace, revision: Revision, rules: Sequence[int]) -> Revision:
-    """Take some rules out of every lock that lists them."""
+    """Take some rules out of every lock that lists them.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    revision : the current revision.
+    rules : the rules' indices, from 0.
+    """
     unlocked = without_locks(_model(workspace, revision), rules)
     return _save(workspace, revision, unlocked, f"Unlocked {rule_numbers(rules)}")
 
 
 def meet_constraints(workspace: Workspace, revision: Revision) -> Revision:
-    """Repair the rules: move them as little as possible to meet every constraint."""
+    """Repair the rules: move them as little as possible to meet every constraint.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    revision : the current revision.
+    """
     model = _model(workspace, revision)
     moved = model.but(base=repaired(model.base, model.expert, model.constraints))
     return _save(workspace, revision, moved, "Repaired the rules to meet the constraints")
 
 
 def adopt_as_expert_table(workspace: Workspace, revision: Revision) -> Revision:
-    """Make the present rules the expert's table, which bands, locks and distances are measured from."""
+    """Make the present rules the expert's table, which bands, locks and distances are measured from.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    revision : the current revision.
+    """
     model = _model(workspace, revision)
     adopted = with_expert_rules(model, model.base)
     return _save(workspace, revision, adopted, "Made the current rules the expert's table")
 
 
 def rule_numbers(rules: Sequence[int]) -> str:
-    """Rules as a note in the history names them, such as "rules 1 and 3"."""
+    """Rules as a note in the history names them, such as "rules 1 and 3".
+
+    Parameters
+    ----------
+    rules : the rules' indices, from 0.
+    """
     return f"rule{'s' * (len(rules) > 1)} {listing(rule + 1 for rule in rules)}"
 
 

@@ -20,7 +20,13 @@ _PROBE_ROWS = 5_000
 
 
 def original_revision(workspace: Workspace, revision: Revision) -> Revision:
-    """The revision that a run of edits began from, going back past edits and changes of constraints."""
+    """The revision that a run of edits began from, going back past edits and changes of constraints.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    revision : where to start going back.
+    """
     history = {own.number: own for own in workspace.revisions(revision.project)}
     while revision.kind in ("edit", "constraints") and revision.parent:
         revision = history[revision.parent]
@@ -28,7 +34,14 @@ def original_revision(workspace: Workspace, revision: Revision) -> Revision:
 
 
 def cautions(before: Model, edited: Model, data: Prepared | None) -> list[str]:
-    """What an edit does that its author may not have meant, in sentences."""
+    """What an edit does that its author may not have meant, in sentences.
+
+    Parameters
+    ----------
+    before : the model before the edit.
+    edited : the model after the edit.
+    data : the prepared rows, or None for a model with no data.
+    """
     base, said = edited.base, []
     if locks := moved_locks(before, edited):
         held = described(locks, before.base)
@@ -56,7 +69,13 @@ def cautions(before: Model, edited: Model, data: Prepared | None) -> list[str]:
 
 
 def edit_note(steps: Sequence[str], reason: str = "") -> str:
-    """An edit's line in the history: the author's reason, if any, and its first few steps."""
+    """An edit's line in the history: the author's reason, if any, and its first few steps.
+
+    Parameters
+    ----------
+    steps : each step, in words.
+    reason : why the edit was made.
+    """
     summary = "; ".join(steps if len(steps) <= 4 else (*steps[:3], f"and {len(steps) - 3} more"))
     return f"{reason.strip()} ({summary})" if reason.strip() else summary
 
@@ -74,6 +93,15 @@ def apply_edit(
 
     If the project has moved on since `revision`, this raises ConflictError and saves nothing, unless
     `replacing` or `keep_aside` says what to do.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    revision : the revision that was edited. The new one has its data.
+    edited : the model after the edit.
+    note : its line in the history, such as from `edit_note`.
+    replacing : the current revision, to take over from even if it is not `revision`.
+    keep_aside : if the project has moved on, save the edit and leave the current revision as it is.
     """
     _, before, data = open_revision(workspace, revision.project, revision.number)
     if data is None and not same_predictions(before, edited):

@@ -24,7 +24,13 @@ _preparing = threading.Lock()
 
 
 def project_named(workspace: Workspace, name: str) -> Project:
-    """The project with this name or id. InputError lists the projects if there is none."""
+    """The project with this name or id. InputError lists the projects if there is none.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    name : its exact name, or its id.
+    """
     projects = workspace.projects()
     for project in projects:
         if name in (project.name, project.id):
@@ -34,25 +40,56 @@ def project_named(workspace: Workspace, name: str) -> Project:
 
 
 def open_revision(workspace: Workspace, project: str, number: int) -> tuple[Revision, Model, Prepared | None]:
-    """A revision with its model and its rows. The rows are None for a model with no data."""
+    """A revision with its model and its rows. The rows are None for a model with no data.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    project : the project's id.
+    number : the revision's number, from 1.
+    """
     revision, model = workspace.revision(project, number), workspace.model(project, number)
     return revision, model, prepared_data(workspace, revision, model)
 
 
 def import_model(workspace: Workspace, name: str, model: Model, note: str) -> Project:
-    """A new project with no data, from a model that was imported or written by hand."""
+    """A new project with no data, from a model that was imported or written by hand.
+
+    Parameters
+    ----------
+    workspace : where the project is made.
+    name : the project's name. One that is taken gains a number.
+    model : stored as it is.
+    note : the revision's line in the history.
+    """
     return workspace.create_project(name, Change(model, "import", note))
 
 
 def save_model(workspace: Workspace, revision: Revision, model: Model, kind: str, note: str) -> Revision:
-    """Score a model on a revision's data, and save it as the next. ConflictError if the project has moved on."""
+    """Score a model on a revision's data, and save it as the next. ConflictError if the project has moved on.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    revision : the current revision, which the model was made from.
+    model : the changed model.
+    kind : the sort of change, such as "edit"; see `Revision`.
+    note : the revision's line in the history.
+    """
     _, _, data = open_revision(workspace, revision.project, revision.number)
     change = scored_change(model, data, revision.sources, kind, note)
     return workspace.commit(revision.project, revision.number, change)
 
 
 def prepared_data(workspace: Workspace, revision: Revision, model: Model) -> Prepared | None:
-    """A revision's rows, or None for a model with no data. Recent ones are kept in memory."""
+    """A revision's rows, or None for a model with no data. Recent ones are kept in memory.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    revision : names the data files.
+    model : the revision's model, whose recipe prepares them.
+    """
     if not revision.sources or model.recipe is None:
         return None
     key = (revision.sources, model.recipe.model_dump_json())
@@ -71,7 +108,16 @@ def prepared_data(workspace: Workspace, revision: Revision, model: Model) -> Pre
 def scored_change(
     model: Model, data: Prepared | None, sources: Sequence[Source | FileRef], kind: str, note: str
 ) -> Change:
-    """A change whose model is calibrated on the data, with its scores. Test rows play no part."""
+    """A change whose model is calibrated on the data, with its scores. Test rows play no part.
+
+    Parameters
+    ----------
+    model : the model to store.
+    data : the prepared rows. With None, the model is stored as it is, with no data.
+    sources : the files that the rows came from.
+    kind : the sort of change, such as "edit"; see `Revision`.
+    note : the revision's line in the history.
+    """
     if data is None:
         return Change(model, kind, note)
     model = measured(model.but(recipe=data.recipe), data.training, data.validation)
@@ -81,14 +127,28 @@ def scored_change(
 
 
 def first_change(sources: Sequence[Source], recipe: Recipe, observer: Observer | None = None) -> Change:
-    """The default model, trained on new data."""
+    """The default model, trained on new data.
+
+    Parameters
+    ----------
+    sources : the data files, the main one first.
+    recipe : how the files become rows.
+    observer : called with a `Progress` as work goes on. Returning True stops it.
+    """
     data = prepare_sources(sources, recipe)
     model = fit_model(data.training, validation=data.validation, observer=observer).model
     return scored_change(model, data, sources, "data", f"Trained the default model on {sources[0].name}")
 
 
 def same_rules_change(model: Model, sources: Sequence[Source], recipe: Recipe) -> Change:
-    """The rules as they are, with other data. The recipe's inputs stand for the model's, in order."""
+    """The rules as they are, with other data. The recipe's inputs stand for the model's, in order.
+
+    Parameters
+    ----------
+    model : the model whose rules are kept. Its grades are converted if the target has another unit.
+    sources : the data files, the main one first.
+    recipe : how the files become rows.
+    """
     data = prepare_sources(sources, recipe)
     if len(data.rows.inputs) != len(model.base.inputs):
         raise InputError(
@@ -130,7 +190,16 @@ def same_rules_change(model: Model, sources: Sequence[Source], recipe: Recipe) -
 def rebuilt(
     model: Model, data: Prepared, family: str, options: BuildOptions, observer: Observer | None = None
 ) -> Model:
-    """Untrained rules from the data, keeping the names and general constraints of `model`."""
+    """Untrained rules from the data, keeping the names and general constraints of `model`.
+
+    Parameters
+    ----------
+    model : the model that is replaced.
+    data : the prepared rows. Only the training rows are used.
+    family : a key of `brb_core.families.FAMILIES`.
+    options : how to build the rules.
+    observer : called with a `Progress` as work goes on. Returning True stops it.
+    """
     inputs = tuple(
         replace(new, label=old.label, unit=old.unit)
         for old, new in zip(model.base.inputs, data.rows.inputs, strict=True)
@@ -148,7 +217,15 @@ def rebuilt(
 def revision_with_data(
     workspace: Workspace, project: str, number: int, purpose: str
 ) -> tuple[Revision, Model, Prepared]:
-    """A revision with its model and rows, for work that needs data, such as "train on"."""
+    """A revision with its model and rows, for work that needs data, such as "train on".
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    project : the project's id.
+    number : the revision's number, from 1.
+    purpose : ends the refusal "This model has no data to …".
+    """
     revision, model, data = open_revision(workspace, project, number)
     if data is None:
         raise InputError(f"This model has no data to {purpose}. Give it some on the Data page.")

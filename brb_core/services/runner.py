@@ -34,6 +34,12 @@ class JobRunner:
     """Runs at most `workers` jobs at once, with at most `capacity` waiting. People take turns.
 
     Nobody gets more than `share` of the waiting places or, if there are several, the last worker.
+
+    Parameters
+    ----------
+    workers : how many processes run jobs.
+    capacity : the most jobs that may wait.
+    share : the most of those that may be one person's.
     """
 
     def __init__(self, workers: int = 2, capacity: int = 40, share: int = 5) -> None:
@@ -60,7 +66,17 @@ class JobRunner:
         title: str,
         request: dict[str, Any],
     ) -> str:
-        """Queue a job, and return its id. `kind` is a key of `worker.JOB_KINDS`."""
+        """Queue a job, and return its id.
+
+        Parameters
+        ----------
+        workspace : the workspace that holds the project, acting as whoever asks.
+        project : the project's id.
+        revision : the number of the revision that it starts from.
+        kind : a key of `brb_core.services.worker.JOB_KINDS`.
+        title : what pages call the job.
+        request : what its kind of job needs to know, as plain JSON values.
+        """
         person = workspace.actor.key or workspace.actor.name
         with self._changed:
             if sum(entry.person == person for entry in self._waiting) >= self._share:
@@ -79,13 +95,24 @@ class JobRunner:
         return job
 
     def stop(self, workspace: Workspace, job: str) -> None:
-        """Ask a job to stop, and free its place if it is still waiting."""
+        """Ask a job to stop, and free its place if it is still waiting.
+
+        Parameters
+        ----------
+        workspace : the workspace that holds the project, acting as whoever asks.
+        job : the id from `submit`.
+        """
         jobs.request_stop(workspace, job)
         with self._changed:
             self._waiting = [e for e in self._waiting if (e.workspace.path, e.job) != (workspace.path, job)]
 
     def place(self, job: str) -> int | None:
-        """A waiting job's place in the queue, from 1."""
+        """A waiting job's place in the queue, from 1.
+
+        Parameters
+        ----------
+        job : the id from `submit`.
+        """
         with self._changed:
             return next((n for n, entry in enumerate(self._waiting, start=1) if entry.job == job), None)
 

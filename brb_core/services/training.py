@@ -21,7 +21,15 @@ from brb_core.workspace.store import Revision, Workspace
 
 
 class TrainRequest(Record):
-    """What a training job is asked to do."""
+    """What a training job is asked to do.
+
+    Parameters
+    ----------
+    settings : how to train.
+    family : build rules of this family afresh from the data first. None trains the present rules.
+    options : how to build those rules.
+    note : the new revision's line in the history. If empty, one is written.
+    """
 
     settings: TrainSettings = TrainSettings()
     family: str | None = None
@@ -42,6 +50,15 @@ def fit_prepared(
 
     Any rows that calibration needs are kept back from the training rows. The saved recipe has the
     same test share and the usual validation share, so that a project made from it has both.
+
+    Parameters
+    ----------
+    data : the prepared rows. Only the training rows are used.
+    family : a key of `brb_core.families.FAMILIES`.
+    options : how to build the rules.
+    settings : how to train.
+    constraints : added to the family's own.
+    observer : called with a `Progress` as work goes on. Returning True stops it.
     """
     fit = fit_model(data.training, family, options, settings, constraints=constraints, observer=observer)
     split = SplitSettings(test_share=data.recipe.split.test_share)
@@ -49,7 +66,15 @@ def fit_prepared(
 
 
 def start_training(runner: JobRunner, workspace: Workspace, revision: Revision, request: TrainRequest) -> str:
-    """Queue a training job, and return its id. Clashing constraints or too many rules are refused at once."""
+    """Queue a training job, and return its id. Clashing constraints or too many rules are refused at once.
+
+    Parameters
+    ----------
+    runner : the queue.
+    workspace : the workspace that holds the project, acting as whoever asks.
+    revision : the revision to train from.
+    request : what to train, and how.
+    """
     model = workspace.model(revision.project, revision.number)
     if request.family:
         family = family_named(request.family)
@@ -64,7 +89,14 @@ def start_training(runner: JobRunner, workspace: Workspace, revision: Revision, 
 
 
 def keep_checkpoint(workspace: Workspace, job: Job, head: int) -> Revision:
-    """Save the best model that an unfinished run had reached, and make it current."""
+    """Save the best model that an unfinished run had reached, and make it current.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    job : a training job that has a checkpoint.
+    head : the current revision's number. If it no longer is, ConflictError is raised.
+    """
     if (model := checkpoint(workspace, job.id)) is None:
         raise InputError("This run left no model to keep.")
     started, _, data = open_revision(workspace, job.project, job.revision)
@@ -73,7 +105,12 @@ def keep_checkpoint(workspace: Workspace, job: Job, head: int) -> Revision:
 
 
 def run(context: JobContext) -> str:
-    """Train from the job's revision, and add the result without overwriting any later edit."""
+    """Train from the job's revision, and add the result without overwriting any later edit.
+
+    Parameters
+    ----------
+    context : the job, whose request is a `TrainRequest`.
+    """
     workspace, job = context.workspace, context.job
     request = TrainRequest.model_validate(job.request)
     revision, model, data = revision_with_data(workspace, job.project, job.revision, "train on")

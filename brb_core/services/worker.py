@@ -24,7 +24,13 @@ JOB_KINDS = {
 
 
 def run_job(workspace: Workspace, job: str) -> None:
-    """Run a waiting job to its end."""
+    """Run a waiting job to its end.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    job : the job's id. One that is no longer waiting is left alone.
+    """
     if not jobs.begin(workspace, job):
         return
     context = jobs.JobContext(workspace, jobs.get_job(workspace, job))

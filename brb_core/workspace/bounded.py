@@ -14,7 +14,12 @@ class BoundedWorkspace(Workspace):
 
     @contextmanager
     def writing(self, role: Role = "editor") -> Iterator[sqlite3.Connection]:
-        """A transaction that writes, and raises StorageError if the file would grow too large."""
+        """A transaction that writes, and raises StorageError if the file would grow too large.
+
+        Parameters
+        ----------
+        role : the least role that may make the change.
+        """
         with super().writing(role) as db:
             page_size = db.execute("PRAGMA page_size").fetchone()[0]
             db.execute(f"PRAGMA max_page_count = {int(self.megabytes * 1e6 / page_size)}")

@@ -30,20 +30,35 @@ class ConflictError(InputError):
 
 
 class FileRef(NamedTuple):
-    """A stored data file."""
+    """A stored data file.
+
+    Parameters
+    ----------
+    name : the name that it was given under.
+    id : the SHA-256 of its content.
+    """
 
     name: str
-    id: str  # the SHA-256 of its content
+    id: str
 
 
 @dataclass(frozen=True)
 class Project:
-    """A named line of work."""
+    """A named line of work.
+
+    Parameters
+    ----------
+    id : what links and the workspace's methods know it by.
+    name : what people know it by.
+    head : the current revision.
+    redo : revisions that were undone; the last comes back first.
+    approved : the approved revision, if any.
+    """
 
     id: str
     name: str
-    head: int  # the current revision
-    redo: tuple[int, ...]  # revisions that were undone; the last comes back first
+    head: int
+    redo: tuple[int, ...]
     approved: int | None
 
     @property
@@ -54,7 +69,19 @@ class Project:
 
 @dataclass(frozen=True)
 class Revision:
-    """One saved state of a project. `Workspace.model` gives its model."""
+    """One saved state of a project. `Workspace.model` gives its model.
+
+    Parameters
+    ----------
+    project : the project's id.
+    number : the revision's number, from 1.
+    parent : the revision that it follows; None for the first.
+    created, author : when it was saved, and by whom.
+    kind : "data", "import", "edit", "constraints", "train" or "restore".
+    note : its line in the history.
+    sources : its data files; empty for a model with no data.
+    scores : the root mean squared error on the "training" and "validation" rows.
+    """
 
     project: str
     number: int
@@ -63,13 +90,20 @@ class Revision:
     author: str
     kind: str
     note: str
-    sources: tuple[FileRef, ...]  # empty for a model with no data
-    scores: dict[str, float]  # RMSE on the training and validation rows
+    sources: tuple[FileRef, ...]
+    scores: dict[str, float]
 
 
 @dataclass(frozen=True)
 class Event:
-    """An undo, a redo, an approval or its withdrawal."""
+    """An undo, a redo, an approval or its withdrawal.
+
+    Parameters
+    ----------
+    created, author : when it was done, and by whom.
+    action : "undid", "redid", "approved" or "withdrew approval".
+    revision : the revision concerned; None for a withdrawal.
+    """
 
     created: datetime
     author: str
@@ -79,7 +113,14 @@ class Event:
 
 @dataclass(frozen=True)
 class Change:
-    """What a new revision holds. A source is a new file, or one that is stored already."""
+    """What a new revision holds. A source is a new file, or one that is stored already.
+
+    Parameters
+    ----------
+    model : the model to store.
+    kind, note, scores : as in `Revision`.
+    sources : the data files, the main one first.
+    """
 
     model: Model
     kind: str
@@ -106,7 +147,12 @@ def new_id() -> str:
 
 
 def unpack(blob: bytes) -> bytes:
-    """Decompress something stored; the checksum shows damage that SQLite cannot see."""
+    """Decompress something stored; the checksum shows damage that SQLite cannot see.
+
+    Parameters
+    ----------
+    blob : the compressed bytes.
+    """
     try:
         return zlib.decompress(blob)
     except zlib.error:
@@ -121,7 +167,13 @@ _REVISIONS = "SELECT project, number, parent, created, author, kind, note, sourc
 
 
 class Workspace:
-    """A folder with one SQLite file. Any number of threads and processes may use it at once."""
+    """A folder with one SQLite file. Any number of threads and processes may use it at once.
+
+    Parameters
+    ----------
+    folder : made if it is not there. The default is `default_folder()`.
+    actor : who makes the changes. The default is whoever is logged in to this computer.
+    """
 
     megabytes: float = 2_000  # the most that an imported project may unpack to
 
@@ -132,7 +184,12 @@ class Workspace:
         database.open_file(self.path)
 
     def acting_as(self, actor: Actor) -> Self:
-        """The same workspace, for someone else."""
+        """The same workspace, for someone else.
+
+        Parameters
+        ----------
+        actor : whose name and role apply.
+        """
         other = copy.copy(self)
         other.actor = actor
         return other
@@ -142,7 +199,12 @@ class Workspace:
         return database.transaction(self.path)
 
     def writing(self, role: Role = "editor") -> AbstractContextManager[sqlite3.Connection]:
-        """A transaction that writes. Every change comes through here, so this is where roles are checked."""
+        """A transaction that writes. Every change comes through here, so this is where roles are checked.
+
+        Parameters
+        ----------
+        role : the least role that may make the change.
+        """
         self.actor.require(role)
         return database.transaction(self.path, write=True)
 
@@ -152,12 +214,22 @@ class Workspace:
             return [_project(row) for row in db.execute(f"{_PROJECTS} ORDER BY changed DESC")]
 
     def project(self, project: str) -> Project:
-        """One project."""
+        """One project.
+
+        Parameters
+        ----------
+        project : the project's id.
+        """
         with self.reading() as db:
             return _find_project(db, project)
 
     def revisions(self, project: str) -> list[Revision]:
-        """Every revision, the newest first."""
+        """Every revision, the newest first.
+
+        Parameters
+        ----------
+        project : the project's id.
+        """
         with self.reading() as db:
             return [
                 _revision(row)
@@ -165,12 +237,23 @@ class Workspace:
             ]
 
     def revision(self, project: str, number: int) -> Revision:
-        """One revision."""
+        """One revision.
+
+        Parameters
+        ----------
+        project : the project's id.
+        number : the revision's number, from 1.
+        """
         with self.reading() as db:
             return _find_revision(db, project, number)
 
     def events(self, project: str) -> list[Event]:
-        """Every undo, redo and approval, the newest first."""
+        """Every undo, redo and approval, the newest first.
+
+        Parameters
+        ----------
+        project : the project's id.
+        """
         with self.reading() as db:
             rows = db.execute("SELECT * FROM events WHERE project = ? ORDER BY id DESC", (project,))
             return [
@@ -179,7 +262,13 @@ class Workspace:
             ]
 
     def model(self, project: str, number: int) -> Model:
-        """A revision's model."""
+        """A revision's model.
+
+        Parameters
+        ----------
+        project : the project's id.
+        number : the revision's number, from 1.
+        """
         with self.reading() as db:
             _find_revision(db, project, number)
             row = db.execute(
@@ -188,7 +277,12 @@ class Workspace:
         return from_json(unpack(row[0]))
 
     def source(self, file: FileRef) -> Source:
-        """A stored data file, exactly as it was given."""
+        """A stored data file, exactly as it was given.
+
+        Parameters
+        ----------
+        file : one of a revision's `sources`.
+        """
         with self.reading() as db:
             row = db.execute("SELECT content FROM files WHERE id = ?", (file.id,)).fetchone()
         if row is None:
@@ -196,7 +290,13 @@ class Workspace:
         return Source(file.name, unpack(row[0]))
 
     def create_project(self, name: str, change: Change) -> Project:
-        """A project with its first revision. A name that is taken gains a number."""
+        """A project with its first revision. A name that is taken gains a number.
+
+        Parameters
+        ----------
+        name : cut to 120 characters.
+        change : what the first revision holds.
+        """
         project = new_id()
         with self.writing() as db:
             db.execute(
@@ -209,8 +309,13 @@ class Workspace:
     def commit(self, project: str, parent: int, change: Change, *, keep_aside: bool = False) -> Revision:
         """Add a revision that follows `parent`, and make it current.
 
-        If `parent` is no longer current, this raises ConflictError and saves nothing; or with
-        `keep_aside`, saves the revision and leaves the current one as it is.
+        Parameters
+        ----------
+        project : the project's id.
+        parent : the revision that the change began from. If it is no longer current, this raises
+            ConflictError and saves nothing.
+        change : what the new revision holds.
+        keep_aside : in that case, save the revision all the same, and leave the current one as it is.
         """
         with self.writing() as db:
             current = _find_project(db, project).head == parent
@@ -222,7 +327,13 @@ class Workspace:
             return _find_revision(db, project, number)
 
     def undo(self, project: str, head: int) -> None:
-        """Go back from `head` to the revision that it followed."""
+        """Go back from `head` to the revision that it followed.
+
+        Parameters
+        ----------
+        project : the project's id.
+        head : the revision that the caller takes to be current. If it is not, ConflictError is raised.
+        """
         with self.writing() as db:
             state, parent = _at_head(db, project, head), _find_revision(db, project, head).parent
             if parent is None:
@@ -231,7 +342,13 @@ class Workspace:
             self._log(db, project, "undid", head)
 
     def redo(self, project: str, head: int) -> None:
-        """Bring back the revision that was last undone."""
+        """Bring back the revision that was last undone.
+
+        Parameters
+        ----------
+        project : the project's id.
+        head : the revision that the caller takes to be current. If it is not, ConflictError is raised.
+        """
         with self.writing() as db:
             state = _at_head(db, project, head)
             if not state.redo:
@@ -240,7 +357,14 @@ class Workspace:
             self._log(db, project, "redid", state.redo[-1])
 
     def restore(self, project: str, number: int, head: int) -> Revision:
-        """Make a copy of an earlier revision current."""
+        """Make a copy of an earlier revision current.
+
+        Parameters
+        ----------
+        project : the project's id.
+        number : the revision to copy.
+        head : the revision that the caller takes to be current. If it is not, ConflictError is raised.
+        """
         old = self.revision(project, number)
         change = Change(
             self.model(project, number), "restore", f"Restored revision {number}", old.sources, old.scores
@@ -248,20 +372,37 @@ class Workspace:
         return self.commit(project, head, change)
 
     def approve(self, project: str, number: int | None) -> None:
-        """Mark the revision that forecasts use, or with None withdraw the approval."""
+        """Mark the revision that forecasts use, or with None withdraw the approval.
+
+        Parameters
+        ----------
+        project : the project's id.
+        number : the revision's number, or None.
+        """
         with self.writing("approver") as db:
             if number is not None:
                 _find_revision(db, project, number)
             self._log(db, project, "withdrew approval" if number is None else "approved", number)
 
     def rename(self, project: str, name: str) -> None:
-        """Give a project another name."""
+        """Give a project another name.
+
+        Parameters
+        ----------
+        project : the project's id.
+        name : the new name. One that is taken gains a number.
+        """
         with self.writing() as db:
             if _find_project(db, project).name != name.strip():
                 db.execute("UPDATE projects SET name = ? WHERE id = ?", (unused_name(db, name), project))
 
     def delete(self, project: str) -> None:
-        """Remove a project for good. One with an approved revision takes an approver."""
+        """Remove a project for good. One with an approved revision takes an approver.
+
+        Parameters
+        ----------
+        project : the project's id.
+        """
         with self.writing() as db:
             if _find_project(db, project).approved is not None:
                 self.actor.require("approver")
@@ -275,13 +416,26 @@ class Workspace:
             db.executemany("DELETE FROM files WHERE id = ?", [(file,) for file in stored - used])
 
     def put_artifact(self, project: str, key: str, content: bytes) -> None:
-        """Keep a result, such as a trial of a study, with a project. Never store code or pickles."""
+        """Keep a result, such as a trial of a study, with a project. Never store code or pickles.
+
+        Parameters
+        ----------
+        project : the project's id.
+        key : the result's name within the project.
+        content : replaces anything that is under this key.
+        """
         with self.writing() as db:
             _find_project(db, project)
             db.execute("REPLACE INTO artifacts VALUES (?, ?, ?)", (project, key, zlib.compress(content, 1)))
 
     def artifact(self, project: str, key: str) -> bytes | None:
-        """A kept result, if there is one."""
+        """A kept result, if there is one.
+
+        Parameters
+        ----------
+        project : the project's id.
+        key : the result's name within the project.
+        """
         with self.reading() as db:
             row = db.execute(
                 "SELECT content FROM artifacts WHERE project = ? AND key = ?", (project, key)
@@ -289,7 +443,13 @@ class Workspace:
         return unpack(row[0]) if row else None
 
     def artifact_keys(self, project: str, prefix: str = "") -> list[str]:
-        """The keys that start with `prefix`, oldest first."""
+        """The keys that start with `prefix`, oldest first.
+
+        Parameters
+        ----------
+        project : the project's id.
+        prefix : empty for every key.
+        """
         with self.reading() as db:
             rows = db.execute("SELECT key FROM artifacts WHERE project = ? ORDER BY rowid", (project,))
             return [key for (key,) in rows if key.startswith(prefix)]
@@ -321,7 +481,13 @@ class Workspace:
 
 
 def change_ids(workspace: Workspace, ids: Mapping[str, str]) -> None:
-    """Give other ids to projects that have nothing but revisions."""
+    """Give other ids to projects that have nothing but revisions.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds them.
+    ids : each project's new id, by its old one.
+    """
     pairs = [(new, old) for old, new in ids.items()]
     with workspace.writing() as db:
         db.execute("PRAGMA defer_foreign_keys = ON")
@@ -330,7 +496,13 @@ def change_ids(workspace: Workspace, ids: Mapping[str, str]) -> None:
 
 
 def put_file(db: sqlite3.Connection, content: bytes) -> str:
-    """Store a data file once, however many revisions use it, and return its id."""
+    """Store a data file once, however many revisions use it, and return its id.
+
+    Parameters
+    ----------
+    db : a connection from `Workspace.writing`.
+    content : the file's bytes.
+    """
     file = hashlib.sha256(content).hexdigest()
     if not db.execute("SELECT 1 FROM files WHERE id = ?", (file,)).fetchone():
         db.execute("INSERT INTO files VALUES (?, ?)", (file, zlib.compress(content, 1)))
@@ -338,7 +510,13 @@ def put_file(db: sqlite3.Connection, content: bytes) -> str:
 
 
 def unused_name(db: sqlite3.Connection, name: str) -> str:
-    """`name`, or with a number after it if a project has it already."""
+    """`name`, or with a number after it if a project has it already.
+
+    Parameters
+    ----------
+    db : a connection from `Workspace.writing`.
+    name : the name that is wanted.
+    """
     if not (name := name.strip()[:120]):
         raise InputError("A project needs a name.")
     taken = {row[0] for row in db.execute("SELECT name FROM projects")}
