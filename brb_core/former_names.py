@@ -60,7 +60,7 @@ RENAMED = {
     "brb_core.editing.sheet": {"Sheet": "RuleSheet"},
     "brb_core.editing.structure": {"stated": "with_expert_rules"},
     "brb_core.evaluation.cells": {"Cell": "Trial", "Outcome": "TrialResult", "run_cell": "run_trial"},
-    "brb_core.evaluation.experiment": {"Shelf": "TrialStore"},
+    "brb_core.evaluation.experiment": {"Shelf": "TrialStore", "FolderShelf": "FolderTrialStore"},
     "brb_core.evaluation.job": {"WorkspaceShelf": "ProjectTrialStore"},
     "brb_core.fleet.outputs": {"Made": "Fingerprints"},
     "brb_core.fleet.work": {"Outcome": "SiteResult"},
@@ -68,7 +68,7 @@ RENAMED = {
     "brb_core.multilevel.ensemble": {"Trend": "RegionalNetwork"},
     "brb_core.multilevel.forecaster": {"Errors": "HeldOutErrors", "Forecaster": "StationForecaster"},
     "brb_core.multilevel.learners": {"Effort": "LearnerBudget"},
-    "brb_core.multilevel.region": {"Layout": "RegionColumns"},
+    "brb_core.multilevel.region": {"Layout": "RegionColumns", "step_of": "brb_core.data.timestep:time_step"},
     "brb_core.multilevel.report": {"Step": "StageTrial"},
     "brb_core.multilevel.shelf": {"Shelf": "RegionalStore"},
     "brb_core.multilevel.workshop": {"Workshop": "EnsembleFitter"},
@@ -86,9 +86,11 @@ RENAMED = {
     },
     "brb_ui.views.constraints": {"show_price": "show_cost"},
     "brb_ui.views.data.draft": {"Draft": "DataChoices"},
+    "brb_ui.views.data.source": {"forget_drafts": "forget_choices"},
     "brb_ui.views.draft": {"Draft": "PendingEdit", "draft_of": "current"},
     "brb_ui.views.forecast": {"Made": "MadeForecast"},
     "brb_ui.views.learn.lesson": {"Step": "LessonStep"},
+    "brb_ui.views.region.state": {"shelf_of": "store_of"},
 }
 
 

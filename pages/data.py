@@ -8,8 +8,8 @@ from brb_ui.views.data.choices import work_through
 from brb_ui.views.data.source import choose_source, read_files
 
 context = open_page("Data", "Was my file read correctly, and which rows and columns are used?")
-if draft := choose_source(context):
-    work = work_through(draft, read_files(draft))
+if choices := choose_source(context):
+    work = work_through(choices, read_files(choices))
     overview.choose_columns(work)
     overview.answer(context, work)
     details.tabs(work)

@@ -288,7 +288,7 @@ def _counter_finding(files: Sequence[Series], recipe: Recipe) -> DataFinding:
 
 
 def run_checks(files: Sequence[Series], recipe: Recipe) -> list[DataFinding]:
-    """Every check, on files from `pipeline.shaped`. A fault is reported whether or not the recipe fixes it.
+    """Every check, on files from `select_and_unfold`. A fault is reported whether or not the recipe fixes it.
 
     The checks that compare the target with the inputs are left out while no usable rows can be made.
     """
@@ -312,4 +312,14 @@ def run_checks(files: Sequence[Series], recipe: Recipe) -> list[DataFinding]:
         *_fault_findings(usable, recipe),
         _counter_finding(files, recipe),
         giveaway_finding(usable),
+    ]
+
+
+def unfixed_faults(files: Sequence[Series], recipe: Recipe) -> list[DataFinding]:
+    """What `run_checks` finds and the recipe leaves in the rows. Gaps do not count: they mislead no model."""
+    found = run_checks(files, recipe)
+    return [
+        finding
+        for finding in found
+        if finding.count and finding.key != "gaps" and not finding.is_fixed(recipe)
     ]

@@ -78,3 +78,10 @@ def pick_columns(frame: pd.DataFrame, names: Sequence[str]) -> Floats:
     for position, name in enumerate(names):
         values[:, position] = numeric_column(frame.iloc[:, columns.index(require_column(columns, name))])
     return values
+
+
+def repeats_within(times: pd.Index, labels: "pd.Series[Any]") -> int:
+    """How many rows have both the time and the label of an earlier row: few, if the labels name plants."""
+    codes, distinct = labels.factorize()
+    pairs = times.factorize()[0].astype(np.int64) * (len(distinct) + 1) + codes
+    return len(pairs) - len(np.unique(pairs))

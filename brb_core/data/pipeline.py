@@ -59,7 +59,7 @@ def clean_and_join(
     files: Sequence[Series], steps: Steps, ledger: Ledger, inputs: Sequence[str] = (),
     circular: Mapping[str, float] | None = None, *, training: bool = True,
 ) -> Series:  # fmt: skip
-    """One table from the shaped files, with every column that the steps add."""
+    """One table from the files of `select_and_unfold`, with every column that the steps add."""
     circular, ready = circular or {}, list[Series]()
     for counter in steps.counters if training else ():
         require_column([name for series in files for name in series.names], counter)

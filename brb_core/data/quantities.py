@@ -68,16 +68,55 @@ _SIGNS: tuple[tuple[Quantity, str, str], ...] = (
         "",
     ),
 )
+_NOT_ALL_SUNLIGHT = re.compile(
+    r"direct|diffus|beam|reflect|\b(?:dni|dhi|g[bdr])\b|\blong|thermal|heat flux|直射|散射"
+)
+_BEARING = re.compile(r"azimuth|\bdir(?:\b|\d)")
+
+
+def _named_in(name: str) -> list[Quantity]:
+    """Every quantity that has a word in the name, in the order of _SIGNS."""
+    plain = words(name)
+    return [kind for kind, pattern, _ in _SIGNS if pattern and re.search(pattern, plain)]
 
 
 def quantity_of(name: str, unit: str = "") -> Quantity:
-    """The quantity, or "" if it cannot be told. A unit counts for more than a word."""
-    plain = words(name)
-    by_word = [kind for kind, pattern, _ in _SIGNS if pattern and re.search(pattern, plain)]
+    """What a column measures, or "" if it cannot be told. A unit counts for more than a word.
+
+    Parameters
+    ----------
+    name : the column's name, such as "Globalstrahlung" or "P_AC". Anything in brackets is passed over.
+    unit : its unit, if that is known.
+    """
+    by_word = _named_in(name)
     by_unit = [kind for kind, _, pattern in _SIGNS if pattern and re.fullmatch(pattern, unit.lower())]
     if by_word[:1] in (["statistic"], ["label"]) or (by_word[:1] == ["irradiance"] and by_unit != ["power"]):
         return by_word[0]
     return next(iter(by_unit + by_word), "")
+
+
+def follows_output(name: str, unit: str = "") -> bool:
+    """Whether a column is power or energy, or comes from them, as "Reactive power" and "Power SD" do."""
+    kind = quantity_of(name, unit)
+    return kind not in WEATHER and bool({kind, *_named_in(name)} & {"power", "energy"})
+
+
+def other_words(name: str, *kinds: Quantity) -> str:
+    """A name's words, less those that stand for these quantities."""
+    signs = "|".join(pattern for kind, pattern, _ in _SIGNS if pattern and kind in kinds)
+    return re.sub(signs, "", words(name)).strip()
+
+
+def is_total_sunlight(name: str, unit: str = "") -> bool:
+    """Whether a column is an irradiance that is zero only at night: not one part of the light, nor heat."""
+    return quantity_of(name, unit) == "irradiance" and not _NOT_ALL_SUNLIGHT.search(words(name))
+
+
+def is_direction(name: str, unit: str = "") -> bool:
+    """Whether a column holds compass degrees: the wind's direction, or another bearing such as the sun's."""
+    kind = quantity_of(name, unit)
+    bearing = kind in ("", "sun") and bool(_BEARING.search(words(name)))
+    return (kind == "direction" or bearing) and unit.lower() != "rad"
 
 
 def possible_range(name: str, unit: str, capacity: float | None = None) -> tuple[float, float] | None:

@@ -15,6 +15,7 @@ from brb_core.data.reading.stamps import DAY, HOUR, MINUTE, NO_TIME
 from brb_core.data.reading.zones import Localiser, as_index, as_numbers
 from brb_core.data.recipe import Unfold, UnitChoice
 from brb_core.data.series import Ledger, Series
+from brb_core.data.timestep import usual_step
 from brb_core.data.units import unit_in_name
 from brb_core.errors import InputError
 from brb_core.text import counted, listing, split_unit
@@ -111,7 +112,7 @@ def with_power(series: Series, counter: str) -> Series:
     order, energy = series.order(), series.values(counter)
     order = order[np.isfinite(energy[order])]
     gained, elapsed = np.diff(energy[order]), np.diff(series.moments()[order])
-    usual = np.median(elapsed[elapsed > 0]) if (elapsed > 0).any() else 0
+    usual = usual_step(series.moments()[order])
     # A counter that reads zero for a moment and then returns has not gained it all in one step.
     after_dip = np.concatenate([[False], (gained[:-1] < 0) & (gained[1:] >= -gained[:-1] * 0.9)])[
         : len(gained)
@@ -226,7 +227,7 @@ def joined(main: Series, other: Series, circular: Mapping[str, float], ledger: L
             f"In the joined file, rows with the same time were averaged ({len(own) - len(distinct):,} fewer)."
         )
     other, own = merged(other, own, circular), distinct
-    step = int(np.median(np.diff(own))) if len(own) > 1 else 0
+    step = usual_step(own)
     timed = wanted != NO_TIME
     wanted = np.where(timed, wanted, own[0])
     after = np.searchsorted(own, wanted).clip(max=len(own) - 1)

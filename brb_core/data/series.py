@@ -10,6 +10,7 @@ from brb_core.data.columns import find_column, numeric_column, require_column
 from brb_core.data.reader import Table
 from brb_core.data.reading.stamps import MINUTE, NO_TIME
 from brb_core.data.reading.zones import as_numbers
+from brb_core.data.timestep import usual_step
 from brb_core.errors import InputError
 
 
@@ -90,8 +91,7 @@ class Series:
 
     def step(self) -> int:
         """The usual step between times, in microseconds; 0 if there is only one."""
-        steps = np.diff(self.moments()[self.order()])
-        return int(np.quantile(steps[steps > 0], 0.5, method="lower")) if (steps > 0).any() else 0
+        return usual_step(self.moments(), observed=True)
 
     def find(self, name: str) -> str | None:
         return find_column(self.names, name)

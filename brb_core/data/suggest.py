@@ -9,10 +9,10 @@ import numpy as np
 from brb_core.arrays import Floats
 from brb_core.data.checks import gives_away, is_counter, sentinels_in, with_value_fixes
 from brb_core.data.cleaning import repeated_rows, sentinel_values
-from brb_core.data.columns import require_column
+from brb_core.data.columns import repeats_within, require_column
 from brb_core.data.derived import ELEVATION
 from brb_core.data.pipeline import clean_and_join, select_and_unfold
-from brb_core.data.quantities import WEATHER, period_of, quantity_of
+from brb_core.data.quantities import WEATHER, is_total_sunlight, period_of, quantity_of
 from brb_core.data.ranking import spearman
 from brb_core.data.reader import Table
 from brb_core.data.reading.stamps import HOUR
@@ -33,7 +33,6 @@ _UNLIKELY_TARGET = re.compile(
     r"consum|load|\bdc|\ddc|theor|expect|forecast|predict|set ?point|limit|rated|nominal|avail|possible|batter"
     r"|\b(?:min|max|phs|phase|from|import)\b|verbrauch|预测|理论"
 )
-_PART_OF_LIGHT = re.compile(r"direct|diffus|beam|reflect|\b(?:dni|dhi|g[bdr])\b|直射|散射")
 
 
 def unit_columns(series: Series) -> list[str]:
@@ -42,14 +41,13 @@ def unit_columns(series: Series) -> list[str]:
     if repeats < 0.25 * len(series):
         return []
     rows = series.frame.iloc[:100_000]
-    times, found = rows.index.factorize()[0].astype(np.int64), []
+    found = []
     for name in series.names:
-        codes, labels = rows[name].factorize()
+        labels = rows[name].dropna().unique()
         whole = name not in series.numeric or bool((np.asarray(labels) % 1 == 0).all())
-        if whole and 0 < len(labels) <= min(_MOST_UNITS, len(rows) / 3):
-            left = len(rows) - len(np.unique(times * (len(labels) + 1) + codes))
-            if left <= 0.05 * len(rows):
-                found.append((name in series.numeric, len(labels), name))
+        few = 0 < len(labels) <= min(_MOST_UNITS, len(rows) / 3)
+        if whole and few and repeats_within(rows.index, rows[name]) <= 0.05 * len(rows):
+            found.append((name in series.numeric, len(labels), name))
     return [name for *_, name in sorted(found, key=lambda own: own[:2])]
 
 
@@ -145,8 +143,7 @@ def suggest_night(series: Series, target: str, inputs: Sequence[str]) -> Night |
         name
         for name in inputs
         if name in series.numeric
-        and (name == ELEVATION or quantity_of(name, series.units.get(name, "")) == "irradiance")
-        and not _PART_OF_LIGHT.search(words(name))
+        and (name == ELEVATION or is_total_sunlight(name, series.units.get(name, "")))
     ]
     for name in sorted(lights, key=lambda own: own != ELEVATION and "clear" not in own.lower()):
         x, threshold = _known(series, name), night_threshold(series, name)
@@ -170,6 +167,39 @@ def not_inputs(tables: Sequence[Table], steps: Steps) -> list[str]:
     return [*parts, *steps.counters, *([steps.unit.column] if steps.unit else [])]
 
 
+def complete_recipe(
+    recipe: Recipe,
+    series: Series,
+    skip: Sequence[str] = (),
+    *,
+    suggest: bool = True,
+    new: Sequence[str] | None = None,
+) -> Recipe:
+    """Fill in what a recipe leaves open: its inputs, which of them are circular, and the night filter.
+
+    Parameters
+    ----------
+    recipe : with its target named as in `series`. What it states is kept.
+    series : the rows after the recipe's steps, from `clean_and_join`.
+    skip : columns that must not become inputs, such as those of `not_inputs`.
+    suggest : False fills in only the inputs, with every other column that holds numbers.
+    new : inputs that were just added. Only they may become circular or mark the night, and the
+        recipe's inputs stay as they are, even if there are none.
+    """
+    target, inputs = recipe.target, list(recipe.inputs)
+    if not inputs and new is None:
+        others = (n for n in series.numeric if n not in (target, *skip) and series.frame[n].notna().any())
+        inputs = suggest_inputs(series, target, skip) if suggest else list(others)
+    if not suggest:
+        return recipe.but(inputs=inputs)
+    new = inputs if new is None else new
+    return recipe.but(
+        inputs=inputs,
+        circular=suggest_circular(series, new) | recipe.circular,
+        steps=recipe.steps.but(night=recipe.steps.night or suggest_night(series, target, new)),
+    )
+
+
 def suggest_recipe(tables: Sequence[Table], target: str | None = None, steps: Steps | None = None) -> Recipe:
     """The recipe that the Data page starts from. `tables` are the main file and any to join to it."""
     steps = steps or suggest_shape(tables[0])
@@ -189,8 +219,5 @@ def suggest_recipe(tables: Sequence[Table], target: str | None = None, steps: St
     if not inputs and series.has_time and 0 < series.step() < 6 * HOUR and "hour" not in steps.add:
         return suggest_recipe(tables, target, steps.but(add=(*steps.add, "hour")))
     inputs = inputs or [name for name in series.numeric if name != target][:1]
-    steps = steps.but(night=steps.night or suggest_night(series, target, inputs))
-    recipe = Recipe(
-        target=target, inputs=tuple(inputs), circular=suggest_circular(series, inputs), steps=steps
-    )
+    recipe = complete_recipe(Recipe(target=target, inputs=tuple(inputs), steps=steps), series, new=inputs)
     return with_value_fixes(files, recipe, DEFAULT_FIXES)

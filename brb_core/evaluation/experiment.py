@@ -1,4 +1,4 @@
-"""Run a study's cells in parallel. Each is kept as it finishes, so a second run does only what is left."""
+"""Run a study's trials in parallel. Each is kept as it finishes, so a second run does only what is left."""
 
 import typing
 from collections.abc import Callable
@@ -17,15 +17,15 @@ from brb_core.parallel import run_all
 
 
 class TrialStore(typing.Protocol):
-    """Where finished cells are kept. A dict will do."""
+    """Where finished trials are kept. A dict will do."""
 
     def get(self, key: str, /) -> bytes | None: ...
 
     def __setitem__(self, key: str, content: bytes, /) -> None: ...
 
 
-class FolderShelf:
-    """One small JSON file for each cell."""
+class FolderTrialStore:
+    """One small JSON file for each trial."""
 
     def __init__(self, folder: Path) -> None:
         try:
@@ -44,17 +44,22 @@ class FolderShelf:
 
 @dataclass(frozen=True)
 class Results:
-    """A study's cells, with the outcomes of those that have finished."""
+    """A study's trials, with the outcomes of those that have finished."""
 
     study: Study
     subject: Subject
     cells: list[tuple[Part, Trial]]
-    outcomes: dict[str, TrialResult]  # by the cell's key
+    outcomes: dict[str, TrialResult]  # by the trial's key
+
+    @property
+    def trials(self) -> list[tuple[Part, Trial]]:
+        """Every trial with its part, finished or not."""
+        return self.cells
 
     @property
     def total(self) -> int:
-        """The number of fits. Cells that are alike count once."""
-        return len({cell.key for _, cell in self.cells})
+        """The number of fits. Trials that are alike count once."""
+        return len({trial.key for _, trial in self.trials})
 
     @property
     def failed(self) -> int:
@@ -63,8 +68,8 @@ class Results:
 
 
 def plan(study: Study, subject: Subject) -> list[tuple[Part, Trial]]:
-    """Every cell of a study. Within a part and a seed, all contenders share the same folds."""
-    effort, data, cells = study.effort, subject.data, []
+    """Every trial of a study. Within a part and a seed, all contenders share the same folds."""
+    effort, data, trials = study.effort, subject.data, []
     for part in study.parts:
         contenders, folds = [contender.under(effort) for contender in part.contenders], None
         for seed in effort.seeds:
@@ -73,24 +78,24 @@ def plan(study: Study, subject: Subject) -> list[tuple[Part, Trial]]:
                     part.protocol, len(data.rows), data.split, seed=seed, calibrate=part.level is not None,
                     max_rows=effort.max_rows,
                 )  # fmt: skip
-            cells += [
+            trials += [
                 (part, Trial(subject, contender, fold, seed, part.level, effort.slow_rows))
                 for fold in folds
                 for contender in contenders
             ]
-    return cells
+    return trials
 
 
 def kept_results(study: Study, subject: Subject, shelf: TrialStore) -> Results:
-    """What is already on the shelf. A damaged entry counts as not yet done."""
-    cells, outcomes = plan(study, subject), {}
-    for key in {cell.key for _, cell in cells}:
+    """What is already in the store. A damaged entry counts as not yet done."""
+    trials, outcomes = plan(study, subject), {}
+    for key in {trial.key for _, trial in trials}:
         try:
             if content := shelf.get(key):
                 outcomes[key] = TrialResult.model_validate_json(content)
         except ValidationError:
             continue
-    return Results(study, subject, cells, outcomes)
+    return Results(study, subject, trials, outcomes)
 
 
 def run_study(
@@ -103,14 +108,14 @@ def run_study(
     progress: Callable[[float, str], object] | None = None,
     stop_file: Path | None = None,
 ) -> Results:
-    """Run the cells that are missing or failed before. Creating `stop_file` ends the run early."""
-    shelf = {} if shelf is None else shelf
-    results = kept_results(study, subject, shelf)
+    """Run the trials that are missing or failed before. Creating `stop_file` ends the run early."""
+    store: TrialStore = {} if shelf is None else shelf
+    results = kept_results(study, subject, store)
     outcomes, total = results.outcomes, results.total
     waiting: dict[str, Trial] = {}
-    for _, cell in results.cells:
-        if cell.key not in outcomes or outcomes[cell.key].failure:
-            waiting.setdefault(cell.key, replace(cell, stop_file=stop_file))
+    for _, trial in results.trials:
+        if trial.key not in outcomes or outcomes[trial.key].failure:
+            waiting.setdefault(trial.key, replace(trial, stop_file=stop_file))
     keys, done = list(waiting), total - len(waiting)
     if progress:
         progress(done / total, f"{done} of {total} fits done")
@@ -123,7 +128,7 @@ def run_study(
             if outcome is None:
                 break
             key, done = keys[position], done + 1
-            shelf[key], outcomes[key] = outcome.model_dump_json().encode(), outcome
+            store[key], outcomes[key] = outcome.model_dump_json().encode(), outcome
             if progress:
                 progress(
                     done / total, f"{done} of {total} fits done, the latest {waiting[key].contender.name}"

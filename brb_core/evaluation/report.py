@@ -65,7 +65,7 @@ def to_markdown(results: Results) -> str:
         ranges = [f"Ranges: conformal, at {part.level:.0%}."] if part.level else []
         remarks = [f"Protocol: {part.protocol.describe()}.", *ranges, *tables.notes(results, part)]
         blocks.append("\n".join(f"- {escaped(remark)}" for remark in remarks))
-    settings = {cell.contender.name: cell.contender.describe() for _, cell in results.cells}
+    settings = {trial.contender.name: trial.contender.describe() for _, trial in results.trials}
     blocks += [
         "## Settings",
         markdown_table(pd.DataFrame(list(settings.items()), columns=["Model", "Settings"])),

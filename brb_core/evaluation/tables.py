@@ -37,17 +37,17 @@ def heading(measure: str, unit: str) -> str:
 
 
 def runs(results: Results, part: Part | None = None) -> pd.DataFrame:
-    """One row for each cell, finished or not, with its settings and seed."""
+    """One row for each trial, finished or not, with its settings and seed."""
     rows = []
-    for own, cell in results.cells:
+    for own, trial in results.trials:
         if part is None or own.key == part.key:
-            outcome = results.outcomes.get(cell.key)
+            outcome = results.outcomes.get(trial.key)
             rows.append({
-                "Part": own.key, "Ratio": cell.fold.setting, "Fold": cell.fold.number,
-                "Model": cell.contender.name, "Seed": cell.seed,
+                "Part": own.key, "Ratio": trial.fold.setting, "Fold": trial.fold.number,
+                "Model": trial.contender.name, "Seed": trial.seed,
                 "Status": "not run" if outcome is None else outcome.failure or "done",
-                "Training rows": len(cell.training), "Rows offered": len(cell.fold.training),
-                "Test rows": len(cell.fold.test), **(outcome.measures if outcome else {}),
+                "Training rows": len(trial.training), "Rows offered": len(trial.fold.training),
+                "Test rows": len(trial.fold.test), **(outcome.measures if outcome else {}),
             })  # fmt: skip
     return pd.DataFrame(rows)
 
@@ -56,9 +56,9 @@ def export_frame(results: Results) -> pd.DataFrame:
     """`runs`, with units in the headings, and all that is needed to run each again."""
     target, capacity = results.subject.data.rows.target, results.subject.data.recipe.capacity
     frame = runs(results).rename(columns=lambda name: heading(name, target.unit))
-    frame["Settings"] = [cell.contender.describe() for _, cell in results.cells]
-    frame["Protocol"] = [part.protocol.describe() for part, _ in results.cells]
-    frame["Range level"] = [part.level or np.nan for part, _ in results.cells]
+    frame["Settings"] = [trial.contender.describe() for _, trial in results.trials]
+    frame["Protocol"] = [part.protocol.describe() for part, _ in results.trials]
+    frame["Range level"] = [part.level or np.nan for part, _ in results.trials]
     return frame.assign(
         Effort=results.study.effort.model_dump_json(), Data=results.subject.name, Target=target.name,
         Inputs=", ".join(v.name for v in results.subject.data.rows.inputs),

@@ -1,4 +1,4 @@
-"""A cell: one model, fitted on one split with one seed, and scored."""
+"""A trial: one model, fitted on one split with one seed, and scored."""
 
 import hashlib
 from collections.abc import Callable
@@ -43,7 +43,7 @@ class Subject:
 
 
 class TrialResult(Record):
-    """A cell's measures by name, or why there are none. An undefined measure is left out."""
+    """A trial's measures by name, or why there are none. An undefined measure is left out."""
 
     measures: dict[str, float] = {}  # noqa: RUF012 (pydantic copies it)
     failure: str = ""
@@ -59,7 +59,7 @@ class Trial:
     seed: int
     level: float | None = None
     slow_rows: int = 5_000
-    stop_file: Path | None = None  # the cell gives up once this exists
+    stop_file: Path | None = None  # the trial gives up once this exists
 
     @property
     def training(self) -> Ints:
@@ -70,7 +70,7 @@ class Trial:
 
     @cached_property
     def key(self) -> str:
-        """Equal for cells that must give the same outcome, in whichever study they stand."""
+        """Equal for trials that must give the same outcome, in whichever study they stand."""
         contender, saved = self.contender, self.subject.saved
         what = (
             contender.model_dump_json(exclude={"name"}),
@@ -120,7 +120,7 @@ def fit(cell: Trial) -> Fitted:
 
 
 def run_trial(cell: Trial) -> TrialResult | None:
-    """Fit and score. A failure is an outcome like any other; a stopped cell has none."""
+    """Fit and score. A failure is an outcome like any other; a stopped trial has none."""
     if cell.stopped():
         return None
     try:
@@ -136,8 +136,8 @@ def run_trial(cell: Trial) -> TrialResult | None:
     )
 
 
-def _measure(cell: Trial, fitted: Fitted) -> dict[str, float]:
-    data, fold = cell.subject.data, cell.fold
+def _measure(trial: Trial, fitted: Fitted) -> dict[str, float]:
+    data, fold = trial.subject.data, trial.fold
     X, y = data.rows.X, data.rows.y
     references = {
         "persistence": persistence(data.index, y),
@@ -146,7 +146,7 @@ def _measure(cell: Trial, fitted: Fitted) -> dict[str, float]:
 
     def predict(rows: Ints) -> Floats:
         if fitted.predict is None:
-            own = references[cell.contender.key][rows]
+            own = references[trial.contender.key][rows]
             return np.where(np.isnan(own), references["climatology"][rows], own)
         values = fitted.predict(X[rows])
         if not np.isfinite(values).all():
@@ -160,14 +160,14 @@ def _measure(cell: Trial, fitted: Fitted) -> dict[str, float]:
     for name, reference in references.items():
         measures[f"Skill over {name}"] = 100 * scores.skill(predicted, reference[fold.test], actual)
     if span := float(np.ptp(known)):
-        sample = spaced(cell.training, 5_000)
+        sample = spaced(trial.training, 5_000)
         measures["Scaled MSE"] = measures["MSE"] / span**2
         measures["Scaled training MSE"] = scores.mse(predict(sample), y[sample]) / span**2
-    if cell.level and len(fold.calibration):
-        offsets = fit_offsets("conformal", predict(fold.calibration), y[fold.calibration], tails(cell.level))
+    if trial.level and len(fold.calibration):
+        offsets = fit_offsets("conformal", predict(fold.calibration), y[fold.calibration], tails(trial.level))
         lower, upper = predicted + offsets.at(predicted).T
         measures |= {
-            name: s.value for name, s in scores.interval_scores(lower, upper, actual, cell.level).items()
+            name: s.value for name, s in scores.interval_scores(lower, upper, actual, trial.level).items()
         }
     if model := fitted.model:
         test = replace(training_rows(data, fold.training), X=X[fold.test], y=actual)

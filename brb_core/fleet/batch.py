@@ -44,11 +44,11 @@ def run_fleet(
     settings.check()
     with _claimed(Path(out)) as folder:
         run = _Run(sites, new, settings, folder, force)
-        outcomes = run_all(process, run.tasks(), jobs=jobs, scheduler=scheduler, lost=lambda _: _LOST)
+        results = run_all(process, run.tasks(), jobs=jobs, scheduler=scheduler, lost=lambda _: _LOST)
         try:
-            with closing(outcomes):
-                for position, outcome in outcomes:
-                    run.keep(position, outcome)
+            with closing(results):
+                for position, result in results:
+                    run.keep(position, result)
                     if tell:
                         tell(
                             len(run.lines) / len(run.stems), f"{len(run.lines):,} of {len(run.stems):,} sites"
@@ -114,22 +114,22 @@ class _Run:
         self._pending.append(pending)
         return Task(self._settings, rows, new_rows, self._new is None, model)
 
-    def keep(self, position: int, outcome: SiteResult) -> None:
+    def keep(self, position: int, result: SiteResult) -> None:
         """Write a finished task's files."""
         site = self._pending[position]
-        if outcome.model and outcome.scores:
-            site.files.write("model", site.model_source, outcome.model, outcome.scores)
-        if outcome.predictions:
+        if result.model and result.scores:
+            site.files.write("model", site.model_source, result.model, result.scores)
+        if result.predictions:
             site.files.write(
-                "predictions", site.predictions_source, outcome.predictions, {"note": outcome.remarks}
+                "predictions", site.predictions_source, result.predictions, {"note": result.remarks}
             )
-        if outcome.model:
-            status = "fitted" if outcome.scores else "predicted"
-            self._record(site, status, has_predictions=bool(outcome.predictions))
+        if result.model:
+            status = "fitted" if result.scores else "predicted"
+            self._record(site, status, has_predictions=bool(result.predictions))
         else:
             site.files.drop_predictions()
-        if outcome.problem:
-            self.lines.setdefault(site.name, {}).update(status="failed", note=outcome.problem)
+        if result.problem:
+            self.lines.setdefault(site.name, {}).update(status="failed", note=result.problem)
 
     def _record(self, site: _Pending, status: str, *, has_predictions: bool) -> None:
         state, names = site.files.state, site.files.names

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brb_core.data.checks import run_checks, with_value_fixes
+from brb_core.data.checks import unfixed_faults, with_value_fixes
 from brb_core.data.columns import require_column
 from brb_core.data.new_rows import NewRows, prepare_new, read_for_model
 from brb_core.data.options import ReadOptions
@@ -16,7 +16,7 @@ from brb_core.data.prepare import Prepared, prepare
 from brb_core.data.reader import Table, read_table
 from brb_core.data.recipe import Recipe
 from brb_core.data.series import Ledger
-from brb_core.data.suggest import DEFAULT_FIXES, not_inputs, suggest_circular, suggest_inputs, suggest_night
+from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, not_inputs
 from brb_core.errors import InputError
 from brb_core.evaluation import scores
 from brb_core.exports import csv_text
@@ -77,7 +77,7 @@ class SiteResult:
 
 
 def process(task: Task) -> SiteResult:
-    """Fit, score and predict. A failure is an outcome too, so that the other sites go on."""
+    """Fit, score and predict. A failure is a result too, so that the other sites go on."""
     model_file, figures = task.model, None
     reading = task.settings.recipe.reading
     try:
@@ -113,21 +113,12 @@ def _recipe(table: Table, settings: FleetSettings) -> Recipe:
     target, skip = require_column(series.names, recipe.target), not_inputs([table], recipe.steps)
     if settings.capacity_column:
         skip.append(require_column(series.names, settings.capacity_column))
-        if not ((stated := series.values(skip[-1])) > 0).any():
+        if not ((capacities := series.values(skip[-1])) > 0).any():
             raise InputError(f"“{skip[-1]}” holds no capacity above zero.")
-        recipe = recipe.but(capacity=float(np.nanmax(stated)))
+        recipe = recipe.but(capacity=float(np.nanmax(capacities)))
     inputs = [require_column(series.names, name) for name in recipe.inputs]
-    if not settings.suggest:
-        others = [n for n in series.numeric if n not in (target, *skip) and series.frame[n].notna().any()]
-        return recipe.but(target=target, inputs=inputs or others)
-    inputs = inputs or suggest_inputs(series, target, skip)
-    recipe = recipe.but(
-        target=target,
-        inputs=inputs,
-        circular=suggest_circular(series, inputs) | recipe.circular,
-        steps=recipe.steps.but(night=recipe.steps.night or suggest_night(series, target, inputs)),
-    )
-    return with_value_fixes(files, recipe, DEFAULT_FIXES)
+    recipe = complete_recipe(recipe.but(target=target, inputs=inputs), series, skip, suggest=settings.suggest)
+    return with_value_fixes(files, recipe, DEFAULT_FIXES) if settings.suggest else recipe
 
 
 def _fit(table: Table, settings: FleetSettings) -> tuple[Model, Prepared]:
@@ -148,8 +139,7 @@ def _score(model: Model, data: Prepared, table: Table) -> dict[str, Any]:
     ]
     faults = [
         f"{finding.title}: {finding.text}"
-        for finding in run_checks(select_and_unfold([table], data.recipe.steps, Ledger()), data.recipe)
-        if finding.count and finding.key != "gaps" and not finding.is_fixed(data.recipe)
+        for finding in unfixed_faults(select_and_unfold([table], data.recipe.steps, Ledger()), data.recipe)
     ]
     line: dict[str, Any] = {
         "training_rows": len(data.training),

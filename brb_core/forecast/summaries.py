@@ -1,25 +1,17 @@
 """Daily energy and ramps, from a forecast table that has times."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-_POWER = re.compile(r"[kKMG]?W")
-_ENERGY = re.compile(r"[kKMG]?Wh")
-
-
-def time_step(times: "pd.Series[pd.Timestamp]") -> pd.Timedelta:
-    """The usual time between rows; an hour if there is only one time."""
-    steps = times.dropna().drop_duplicates().sort_values().diff().dropna()
-    return pd.Timedelta(steps.median()) if len(steps) else pd.Timedelta(hours=1)
+from brb_core.data.quantities import quantity_of
+from brb_core.data.timestep import time_step
 
 
 def energy_unit(unit: str) -> str:
     """The unit of a day's total."""
-    if _ENERGY.fullmatch(unit):
+    if quantity_of("", unit) == "energy":
         return unit
-    return f"{unit}h" if _POWER.fullmatch(unit) else f"{unit or '(unit of power)'} × h"
+    return f"{unit}h" if quantity_of("", unit) == "power" else f"{unit or '(unit of power)'} × h"
 
 
 def daily_energy(table: pd.DataFrame, unit: str) -> pd.DataFrame:
@@ -32,7 +24,7 @@ def daily_energy(table: pd.DataFrame, unit: str) -> pd.DataFrame:
     names = {"prediction": "energy", "p10": "low", "p90": "high", "actual": "actual"}
     values = table.groupby("time")[[name for name in names if name in table]].mean().rename(columns=names)
     days = values.groupby(pd.DatetimeIndex(values.index).tz_localize(None).normalize().rename("day"))
-    totals = days.sum(skipna=False) * (1 if _ENERGY.fullmatch(unit) else hours)
+    totals = days.sum(skipna=False) * (1 if quantity_of("", unit) == "energy" else hours)
     return totals.assign(hours=days.size() * hours).reset_index()
 
 

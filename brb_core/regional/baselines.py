@@ -19,7 +19,7 @@ def baselines(
     region: Region, plant: Plant, training: Rows, test: Rows, effort: LearnerBudget
 ) -> dict[str, Floats]:
     """Persistence repeats the day before. The others read every weather column and the time of day."""
-    inputs = Inputs.fitted(training, plant.weather, plant.weather, None)
+    inputs = Inputs.fitted(training, plant.weather, plant.weather, None, plant.directions)
     known, new = inputs.windows(training, None), inputs.windows(test, None)
     known_table, new_table = (
         np.column_stack([r.weather, hours(r.times, plant.first_hour)]) for r in (training, test)

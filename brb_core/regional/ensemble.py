@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.spatial.distance import cdist
 
-from brb_core.arrays import Floats, Ints
+from brb_core.arrays import Bools, Floats, Ints
+from brb_core.data.quantities import is_direction
 from brb_core.records import Record
 from brb_core.regional.archive import Array, require_shape
-from brb_core.regional.features import Rows, clock, unrolled, unrolled_mask, windows
+from brb_core.regional.features import Rows, clock, directions_when_unstated, unrolled, unrolled_mask, windows
 from brb_core.regional.learners import apply_learner
 from brb_core.regional.settings import FOLDS
 from brb_core.regional.stacking import Stack
@@ -40,19 +41,35 @@ class Inputs(Record):
     """Which columns a station's learners read, and how they are standardised."""
 
     weather: tuple[str, ...]  # every column of `Rows.weather`
+    directions: tuple[str, ...] = Field(
+        default_factory=lambda fields: directions_when_unstated(fields.get("weather", ()))
+    )
     kept: tuple[str, ...]
     regional: bool
     scale: Array  # (2, features): mean and standard deviation
 
     @classmethod
     def fitted(
-        cls, rows: Rows, weather: tuple[str, ...], kept: tuple[str, ...], trend: Floats | None
+        cls,
+        rows: Rows,
+        weather: tuple[str, ...],
+        kept: tuple[str, ...],
+        trend: Floats | None,
+        directions: tuple[str, ...] | None = None,
     ) -> Self:
-        """Standardised on these rows."""
-        unscaled = cls(weather=weather, kept=kept, regional=trend is not None, scale=np.zeros(0))
+        """Standardised on these rows. Without `directions`, they are told by name."""
+        directions = tuple(filter(is_direction, weather)) if directions is None else directions
+        unscaled = cls(
+            weather=weather, directions=directions, kept=kept, regional=trend is not None, scale=np.zeros(0)
+        )
         raw = unscaled._raw(rows, trend)
         spread = np.where(np.ptp(raw, axis=0) > 0, raw.std(axis=0), 1.0)
         return unscaled.but(scale=np.array([raw.mean(axis=0), spread]))
+
+    @property
+    def read(self) -> Bools:
+        """Which of the unrolled weather columns are kept."""
+        return unrolled_mask(self.weather, self.kept, self.directions)
 
     def profile(self, rows: Rows, trend: Floats | None) -> Floats:
         """Weather and regional trend, shape (rows, features). Regimes and similar days are found in it."""
@@ -64,7 +81,7 @@ class Inputs(Record):
         return table[windows(rows.days, STEPS)]
 
     def _raw(self, rows: Rows, trend: Floats | None) -> Floats:
-        own = unrolled(rows.weather, self.weather)[:, unrolled_mask(self.weather, self.kept)]
+        own = unrolled(rows.weather, self.weather, self.directions)[:, self.read]
         return np.column_stack([own, trend]) if self.regional and trend is not None else own
 
 
@@ -90,7 +107,7 @@ class Ensemble(Record):
 
     @model_validator(mode="after")
     def _shaped(self) -> Self:
-        features = int(unrolled_mask(self.inputs.weather, self.inputs.kept).sum()) + self.inputs.regional
+        features = int(self.inputs.read.sum()) + self.inputs.regional
         require_shape((2, features), self.inputs.scale)
         require_shape((len(self.stacks), features), self.centres)
         return self

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from brb_core.arrays import Bools, Floats, Ints
+from brb_core.data.quantities import is_direction
 from brb_core.regional.region import Region, values_at
 
 DAY = 86_400
-_DIRECTION = re.compile(r"direction|azimuth|(?<![a-z])w?dir(?![a-z])|风向", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,18 @@ def times_of(seconds: Ints | Sequence[int]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.asarray(seconds, dtype=np.int64).astype("datetime64[s]")).as_unit("us")
 
 
-def is_direction(name: str) -> bool:
-    """Whether a column holds compass degrees."""
-    return bool(_DIRECTION.search(name))
+def directions_when_unstated(weather: Sequence[str]) -> tuple[str, ...]:
+    """The columns that a stored forecaster reads as directions if its file does not list them.
+
+    Release 0.1.0 wrote such files. Their learners were fitted by this pattern, so it must never change.
+    """
+    pattern = re.compile(r"direction|azimuth|(?<![a-z])w?dir(?![a-z])|风向", re.IGNORECASE)
+    return tuple(name for name in weather if pattern.search(name))
+
+
+def day_numbers(seconds: Ints, first_hour: int) -> Ints:
+    """Each time's day, counted from 1970 and beginning at `first_hour`."""
+    return (seconds - first_hour * 3600) // DAY
 
 
 def day_start(frame: pd.DataFrame, daylight: str) -> int:
@@ -67,28 +76,38 @@ def is_night(frame: pd.DataFrame, daylight: str) -> Bools:
     return frame[daylight].to_numpy() <= 0 if daylight else np.zeros(len(frame), dtype=bool)
 
 
-def unrolled(values: Floats, names: Sequence[str]) -> Floats:
-    """The columns, with each direction as its sine and cosine."""
+def _are_directions(names: Sequence[str], directions: Sequence[str] | None) -> list[bool]:
+    return [is_direction(name) if directions is None else name in directions for name in names]
+
+
+def unrolled(values: Floats, names: Sequence[str], directions: Sequence[str] | None = None) -> Floats:
+    """The columns, with each of the `directions` as its sine and cosine. None tells them by name."""
     columns: list[Floats] = []
-    for name, column in zip(names, values.T, strict=True):
-        columns += (
-            [np.sin(np.radians(column)), np.cos(np.radians(column))] if is_direction(name) else [column]
-        )
+    for circular, column in zip(_are_directions(names, directions), values.T, strict=True):
+        columns += [np.sin(np.radians(column)), np.cos(np.radians(column))] if circular else [column]
     return np.column_stack(columns)
 
 
-def unrolled_mask(names: Sequence[str], kept: Sequence[str]) -> Bools:
+def unrolled_mask(
+    names: Sequence[str], kept: Sequence[str], directions: Sequence[str] | None = None
+) -> Bools:
     """Which columns of `unrolled` come from the kept names."""
-    return np.repeat([name in kept for name in names], [1 + is_direction(name) for name in names])
+    widths = [1 + circular for circular in _are_directions(names, directions)]
+    return np.repeat([name in kept for name in names], widths)
 
 
-def station_rows(region: Region, station: str, first_hour: int) -> Rows:
-    """The rows that a forecast is made for."""
+def station_rows(
+    region: Region, station: str, first_hour: int, directions: Sequence[str] | None = None
+) -> Rows:
+    """The rows that a forecast is made for. A trained forecaster gives its own `directions`."""
     frame, names = region.station(station), list(region.weather)
+    directions = region.directions if directions is None else directions
     frame = frame[frame[names].notna().all(axis=1) & ~is_night(frame, region.layout.daylight or "")]
     times = pd.DatetimeIndex(frame.index)
-    everywhere = np.array([unrolled(values_at(f[names], times), names) for f in region.stations.values()])
-    days = (seconds_of(times) - first_hour * 3600) // DAY
+    everywhere = np.array(
+        [unrolled(values_at(f[names], times), names, directions) for f in region.stations.values()]
+    )
+    days = day_numbers(seconds_of(times), first_hour)
     weather, power = frame[names].to_numpy(dtype=float), frame[region.power].to_numpy(dtype=float)
     return Rows(times, days, weather, np.nanmean(everywhere, axis=0), power)
 
@@ -111,14 +130,24 @@ def regional_power(region: Region, times: pd.DatetimeIndex) -> tuple[Floats, int
     return total, int((~together & (share >= 0.5)).sum())
 
 
-def spearman(rows: Rows, names: Sequence[str]) -> Floats:
+def spearman(rows: Rows, names: Sequence[str], directions: Sequence[str] | None = None) -> Floats:
     """Rank correlations among the weather columns and power, which comes last.
 
     A direction has no order, so it is stood for by its sine or cosine, whichever follows power more.
+
+    Parameters
+    ----------
+    rows : a station's training rows.
+    names : of their weather columns.
+    directions : those that hold compass degrees. None tells them by name.
+
+    Returns
+    -------
+    Shape (columns + 1, columns + 1), from −1 to 1. Multi-level paper, section 4.1.
     """
     power, columns = pd.Series(rows.power).rank(), []
     for position, name in enumerate(names):
-        ranks = pd.DataFrame(unrolled(rows.weather[:, [position]], [name])).rank()
+        ranks = pd.DataFrame(unrolled(rows.weather[:, [position]], [name], directions)).rank()
         with np.errstate(invalid="ignore", divide="ignore"):
             strength = ranks.corrwith(power).abs().fillna(0)
         columns.append(ranks.iloc[:, int(strength.argmax())])

@@ -88,7 +88,7 @@ class EnsembleFitter:
     def correlations(self) -> Floats:
         """Spearman's, among the weather columns and power."""
         with self.timed("Spearman screening"):
-            return spearman(self.rows, self.plant.weather)
+            return spearman(self.rows, self.plant.weather, self.plant.directions)
 
     @property
     def screened(self) -> tuple[str, ...]:
@@ -108,7 +108,8 @@ class EnsembleFitter:
                 raise UnworkableError("The region's power is known for too few of this station's rows.")
             self._say(0, "the regional LSTM")
             shell = RegionalNetwork(
-                columns=np.flatnonzero(unrolled_mask(self.plant.weather, kept)), networks=()
+                columns=np.flatnonzero(unrolled_mask(self.plant.weather, kept, self.plant.directions)),
+                networks=(),
             )
             X, unseen, networks = shell.inputs(self.rows), np.empty(len(known)), []
             with self.timed("Regional LSTM"):
@@ -128,7 +129,7 @@ class EnsembleFitter:
     def attempt(self, plan: Plan) -> Attempt:
         """Fit an ensemble with these stages."""
         rows, trend = self.rows, self.trend(plan)[1] if "regional" in plan else None
-        inputs = Inputs.fitted(rows, self.plant.weather, self._kept(plan), trend)
+        inputs = Inputs.fitted(rows, self.plant.weather, self._kept(plan), trend, self.plant.directions)
         X, profile = inputs.windows(rows, trend), inputs.profile(rows, trend)
         y, key = rows.power, (inputs.kept, inputs.regional)
         centres, regime_errors = np.zeros((1, profile.shape[1])), dict[int, float]()

@@ -1,7 +1,7 @@
 """A trained forecaster, and its forecast from a weather file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from brb_core.arrays import Floats, Ints
 from brb_core.data.options import ReadOptions
 from brb_core.data.prepare import Source
+from brb_core.data.timestep import time_step
 from brb_core.errors import InputError
 from brb_core.records import Record
 from brb_core.regional.archive import Array, damaged, require_shape, unpack
@@ -19,6 +20,8 @@ from brb_core.regional.ensemble import Ensemble, RegionalNetwork
 from brb_core.regional.features import (
     DAY,
     Rows,
+    day_numbers,
+    directions_when_unstated,
     hours,
     is_night,
     seconds_of,
@@ -26,7 +29,7 @@ from brb_core.regional.features import (
     times_of,
     unrolled,
 )
-from brb_core.regional.region import Region, RegionColumns, assemble, read_files, step_of
+from brb_core.regional.region import Region, RegionColumns, assemble, read_files
 from brb_core.regional.settings import MAX_DAYS
 from brb_core.text import counted, listing, titled
 from brb_core.uncertainty.methods import fit_offsets, tails
@@ -37,12 +40,17 @@ _CORRECTION_LEVEL = 0.9
 _LAST_SECOND = 253_402_300_799  # of the year 9999
 
 
+def _unstated_directions(fields: dict[str, Any]) -> tuple[str, ...]:
+    return directions_when_unstated(fields.get("layout", RegionColumns()).weather or ())
+
+
 class Plant(Record):
     """The station that is forecast, and its place in the region."""
 
     station: str
     stations: tuple[str, ...]
     layout: RegionColumns
+    directions: tuple[str, ...] = Field(default_factory=_unstated_directions)
     unit: str
     capacity: float = Field(gt=0)
     capacity_given: bool  # else it is the peak of the training rows
@@ -62,7 +70,7 @@ class Plant(Record):
 
     def days(self, seconds: Ints) -> Ints:
         """Each time's day."""
-        return (seconds - self.first_hour * 3600) // DAY
+        return day_numbers(seconds, self.first_hour)
 
 
 class HeldOutErrors(Record):
@@ -185,6 +193,7 @@ class StationForecaster(Record):
                 f"a forecast at {issued:%Y-%m-%d %H:%M}. Give a later time."
             )
         end = issued + pd.Timedelta(days=days)
+        region = replace(region, layout=region.layout.but(daylight=plant.layout.daylight))
         # A day more at the end, so that the last day is judged on all its weather.
         region = region.between(begins, end + pd.Timedelta(days=1))
         own = region.between(issued, end).station(plant.station)
@@ -192,7 +201,7 @@ class StationForecaster(Record):
             raise InputError(
                 f"The files have no weather for the {counted(days, 'day')} from {issued:%Y-%m-%d %H:%M}."
             )
-        rows = station_rows(region, plant.station, plant.first_hour).known_before(issued)
+        rows = station_rows(region, plant.station, plant.first_hour, plant.directions).known_before(issued)
         today = plant.days(seconds_of(pd.DatetimeIndex([issued])))
         predicted, trend = self.predict(rows, np.repeat(today, len(rows)))
         ends = self.errors.interval(predicted, plant.limits, level, method)
@@ -231,9 +240,9 @@ class StationForecaster(Record):
             )
         if missing:
             notes.append(f"No forecast is made for {counted(missing, 'row')} with missing weather.")
-        if times[-1] + step_of(times) < end:
+        if times[-1] + time_step(times) < end:
             notes.append(f"The weather ends at {times[-1]:%Y-%m-%d %H:%M}, so the forecast does too.")
-        if len(times) > 1 and (step := step_of(times).total_seconds()) != plant.step:
+        if len(times) > 1 and (step := time_step(times).total_seconds()) != plant.step:
             notes.append(
                 f"Rows are {step / 60:g} min apart, but were {plant.step / 60:g} min apart in training."
             )
@@ -247,7 +256,9 @@ def load_forecaster(content: bytes) -> StationForecaster:
     try:
         seconds, weather = np.array([plant.trained_until]), np.zeros((1, len(plant.weather)))
         days = plant.days(seconds)
-        rows = Rows(times_of(seconds), days, weather, unrolled(weather, plant.weather), np.zeros(1))
+        rows = Rows(
+            times_of(seconds), days, weather, unrolled(weather, plant.weather, plant.directions), np.zeros(1)
+        )
         predicted, trend = forecaster.predict(rows, days)
         X = ensemble.inputs.windows(rows, trend)
         tried = [predicted, *(stack.predict(X, days) for stacks in ensemble.stacks for stack in stacks)]

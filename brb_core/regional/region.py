@@ -9,22 +9,28 @@ import numpy as np
 import pandas as pd
 
 from brb_core.arrays import Floats
-from brb_core.data.columns import find_column, pick_columns, require_column
+from brb_core.data.columns import find_column, pick_columns, repeats_within, require_column
 from brb_core.data.new_rows import read_for_model
 from brb_core.data.options import ReadOptions
 from brb_core.data.prepare import Source
+from brb_core.data.quantities import (
+    Quantity,
+    follows_output,
+    is_direction,
+    is_total_sunlight,
+    other_words,
+    quantity_of,
+)
 from brb_core.data.reader import Table, read_table
 from brb_core.data.recipe import Recipe
+from brb_core.data.timestep import time_step
 from brb_core.errors import InputError
 from brb_core.records import Record
 from brb_core.text import counted, listing, split_unit
 
 MAX_STATIONS = 200
 REANALYSIS = "The weather is reanalysis, not a forecast, so a real forecast would be less accurate than this."
-_POWER = re.compile(r"power|output|generation|production|yield|leistung|puissance|功率", re.IGNORECASE)
 _TOTAL = re.compile(r"total|region", re.IGNORECASE)
-_SUN = re.compile(r"irrad|radiation|(?<![a-z])(ghi|poa|ssrd)(?![a-z])|辐照|辐射", re.IGNORECASE)
-_PART_OF_SUN = re.compile(r"direct|diffuse|long", re.IGNORECASE)
 
 
 class RegionColumns(Record):
@@ -58,6 +64,11 @@ class Region:
         """The unit of power."""
         return self.layout.unit or self.units.get(self.power, "")
 
+    @property
+    def directions(self) -> tuple[str, ...]:
+        """The weather columns that hold compass degrees."""
+        return tuple(name for name in self.weather if is_direction(name, self.units.get(name, "")))
+
     def station(self, name: str) -> pd.DataFrame:
         """One station's rows."""
         if name not in self.stations:
@@ -81,7 +92,7 @@ class Region:
                     "Station": name,
                     "First": first,
                     "Last": last,
-                    "Step [min]": step_of(frame.index) / pd.Timedelta(minutes=1),
+                    "Step [min]": time_step(frame.index) / pd.Timedelta(minutes=1),
                     "Rows": len(frame),
                     "Missing days": (last.normalize() - first.normalize()).days + 1 - days,
                     "Rows with blanks": int(frame.isna().any(axis=1).sum()),
@@ -90,16 +101,11 @@ class Region:
         return pd.DataFrame(rows)
 
 
-def step_of(times: pd.Index) -> pd.Timedelta:
-    """The usual time from one row to the next."""
-    return pd.Timedelta(np.median(np.diff(times.to_numpy()))) if len(times) > 1 else pd.Timedelta(hours=1)
-
-
 def values_at(frame: pd.DataFrame, times: pd.DatetimeIndex) -> Floats:
     """The nearest row within half a step of each time, or NaN: stations may log on different clocks."""
     if frame.empty:
         return np.full((len(times), frame.shape[1]), np.nan)
-    return frame.reindex(times, method="nearest", tolerance=step_of(frame.index) / 2).to_numpy(dtype=float)
+    return frame.reindex(times, method="nearest", tolerance=time_step(frame.index) / 2).to_numpy(dtype=float)
 
 
 def read_files(
@@ -150,7 +156,8 @@ def assemble(tables: dict[str, Table], layout: RegionColumns, *, only: Sequence[
         notes.append(f"Left out, as not among the stations in training: {_quoted(strangers)}.")
         frames = {name: frame for name, frame in frames.items() if name in only}
 
-    total_name = _guess_total(frames, layout) if layout.total is None else layout.total
+    given_units = {name: unit for table in tables.values() for name, unit in table.units.items()}
+    total_name = _guess_total(frames, layout, given_units) if layout.total is None else layout.total
     total_frame = frames.pop(total_name, None)
     total = None
     if total_name and total_frame is None:
@@ -163,14 +170,16 @@ def assemble(tables: dict[str, Table], layout: RegionColumns, *, only: Sequence[
     if not frames:
         raise InputError("The files hold no station with columns of numbers.")
 
-    power = layout.power or _guess_power(_all_columns(frames, numeric=True), tables)
+    power = layout.power or _guess_power(_all_columns(frames, numeric=True), given_units)
     if need_power:
         power = require_column(_all_columns(frames), power)
     if total_frame is not None:
         own = find_column(list(total_frame), power) or next(iter(_numeric(total_frame)), power)
         total = _numbers(total_name, total_frame, [own])[own].groupby(level=0).mean()
-    weather = _weather(frames, layout, power, notes)
-    daylight = _guess_daylight(weather) if layout.daylight is None else layout.daylight
+    # A forecaster knows its weather by the names it was trained with, however a later file spells them.
+    trained_with = () if need_power else layout.weather
+    weather = trained_with or _weather(frames, layout, power, given_units, notes)
+    daylight = _guess_daylight(weather, given_units) if layout.daylight is None else layout.daylight
     daylight = daylight and require_column(weather, daylight)
 
     stations = {}
@@ -231,7 +240,7 @@ def _guess_station_column(frame: pd.DataFrame) -> str:
         return ""
     counts = frame.nunique().sort_values(kind="stable")
     for name in counts[counts.between(2, MAX_STATIONS)].index:
-        if pd.MultiIndex.from_arrays([frame.index, frame[name]]).duplicated().mean() < 0.05:
+        if repeats_within(frame.index, frame[name]) / len(frame) < 0.05:
             return str(name)
     return ""
 
@@ -252,39 +261,54 @@ def _by_station(frames: dict[str, pd.DataFrame], column: str, notes: list[str]) 
     return {name: pd.concat(parts) for name, parts in pieces.items()}
 
 
-def _guess_total(frames: dict[str, pd.DataFrame], layout: RegionColumns) -> str:
+def _guess_total(frames: dict[str, pd.DataFrame], columns: RegionColumns, units: dict[str, str]) -> str:
     """A column such as “Regional total”, or a station or file of that name that has no weather."""
     for name, frame in frames.items():
         bare = len(_numeric(frame.dropna(axis=1, how="all"))) == 1
         if len(frames) > 1 and (_TOTAL.fullmatch(name) or (bare and _TOTAL.search(name))):
             return name
-    columns = [name for name in _all_columns(frames, numeric=True) if name != layout.power]
-    has_other_power = layout.power or any(_POWER.search(n) and not _TOTAL.search(n) for n in columns)
-    for name in columns if has_other_power else ():
-        rest = _POWER.sub("", _TOTAL.sub("", split_unit(name)[0].lower().replace("regional", "region")))
-        if _TOTAL.search(name) and not rest.strip(" _-") and name not in (layout.weather or ()):
+    names = [name for name in _all_columns(frames, numeric=True) if name != columns.power]
+    own = columns.power or _likeliest_power([name for name in names if not _TOTAL.search(name)], units)
+    # Beside a station's power, “Total energy” is its own counter and not the region's output.
+    kinds: set[Quantity] = {"power", "energy" if quantity_of(own) == "energy" else "power"}
+    for name in names if own else ():
+        bare = not other_words(re.sub(r"(?i)total|region(?:al)?", " ", split_unit(name)[0]), *kinds)
+        if _TOTAL.search(name) and bare and name not in (columns.weather or ()):
             return name
     return ""
 
 
-def _guess_power(columns: list[str], tables: dict[str, Table]) -> str:
-    watts = {n for t in tables.values() for n, unit in t.units.items() if re.fullmatch("[kMG]?W", unit)}
-    found = [name for name in columns if _POWER.search(name)] or [name for name in columns if name in watts]
-    if not found:
-        raise InputError(f"Name the power column. The columns of numbers are {_quoted(columns) or 'none'}.")
-    return min(found, key=len)
+def _likeliest_power(names: list[str], units: dict[str, str]) -> str:
+    """Power by name, then power by unit, then energy; of equals, the shortest name. Empty if there is none."""
+
+    def doubt(name: str) -> tuple[bool, bool, bool, int]:
+        kind = quantity_of(name, units.get(name, ""))
+        return kind not in ("power", "energy"), quantity_of(name) != "power", kind != "power", len(name)
+
+    return min((name for name in names if follows_output(name, units.get(name, ""))), key=doubt, default="")
 
 
-def _guess_daylight(weather: tuple[str, ...]) -> str:
-    sunny = [name for name in weather if _SUN.search(name)]
-    return min(sunny, key=lambda name: bool(_PART_OF_SUN.search(name)), default="")
+def _guess_power(names: list[str], units: dict[str, str]) -> str:
+    if not (power := _likeliest_power(names, units)):
+        raise InputError(f"Name the power column. The columns of numbers are {_quoted(names) or 'none'}.")
+    return power
+
+
+def _guess_daylight(weather: tuple[str, ...], units: dict[str, str]) -> str:
+    """The first total irradiance, with one that is named so before one that only has the unit."""
+    sunny = [name for name in weather if is_total_sunlight(name, units.get(name, ""))]
+    return min(sunny, key=lambda name: not is_total_sunlight(name), default="")
 
 
 def _weather(
-    frames: dict[str, pd.DataFrame], layout: RegionColumns, power: str, notes: list[str]
+    frames: dict[str, pd.DataFrame],
+    columns: RegionColumns,
+    power: str,
+    units: dict[str, str],
+    notes: list[str],
 ) -> tuple[str, ...]:
-    if layout.weather is not None:
-        weather = tuple(dict.fromkeys(find_column(_all_columns(frames), n) or n for n in layout.weather))
+    if columns.weather is not None:
+        weather = tuple(dict.fromkeys(find_column(_all_columns(frames), n) or n for n in columns.weather))
         if power in weather:
             raise InputError(f"“{power}” is the power, so it cannot be weather as well.")
     else:
@@ -292,7 +316,7 @@ def _weather(
         weather = tuple(
             name
             for name in others
-            if not _POWER.search(name)
+            if not follows_output(name, units.get(name, ""))
             and all((own := find_column(list(f), name)) and f[own].notna().any() for f in frames.values())
             and find_column([power, *others[: others.index(name)]], name) is None
         )

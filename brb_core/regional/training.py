@@ -9,6 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from brb_core.arrays import Floats
+from brb_core.data.timestep import time_step
 from brb_core.deep import INSTALL_COMMAND, require_deep
 from brb_core.errors import InputError
 from brb_core.metrics import rmse
@@ -27,7 +28,7 @@ from brb_core.regional.features import (
 from brb_core.regional.fitter import Attempt, EnsembleFitter, Plan, UnworkableError
 from brb_core.regional.forecaster import HeldOutErrors, Past, Plant, StationForecaster, corrected
 from brb_core.regional.learners import LearnerBudget
-from brb_core.regional.region import REANALYSIS, Region, step_of
+from brb_core.regional.region import REANALYSIS, Region
 from brb_core.regional.report import ENSEMBLE, Findings, Report, StageTrial
 from brb_core.regional.settings import STAGES, Settings, Stage
 from brb_core.text import counted, quantity
@@ -98,10 +99,11 @@ def divide(region: Region, settings: Settings) -> tuple[Region, Plant, Rows, Row
     if peak <= max(low, 0):
         raise InputError(f"The power of “{settings.station}” is constant or never above zero in training.")
     plant = Plant(
-        station=settings.station, stations=tuple(region.stations), layout=region.layout, unit=region.unit,
+        station=settings.station, stations=tuple(region.stations), layout=region.layout,
+        directions=region.directions, unit=region.unit,
         capacity=settings.capacity or peak, capacity_given=settings.capacity is not None,
         limits=(min(0.0, low), max(settings.capacity or 1.2 * peak, peak)), first_hour=first_hour,
-        step=max(1, round(step_of(frame.index).total_seconds())), trained_until=until,
+        step=max(1, round(time_step(frame.index).total_seconds())), trained_until=until,
     )  # fmt: skip
     return region, plant, training, rows.take(seconds_of(rows.times) >= until)
 
@@ -126,7 +128,7 @@ class _Ladder:
     def __init__(
         self, plant: Plant, rows: Rows, regional: Floats, settings: Settings, watch: Watcher | None
     ) -> None:
-        self.workshop = EnsembleFitter(plant, rows, regional, settings, self._tell)
+        self.fitter = EnsembleFitter(plant, rows, regional, settings, self._tell)
         self.settings, self.watch = settings, watch
         self.trials: list[_Trial] = []
         self.notes: list[str] = []
@@ -156,7 +158,7 @@ class _Ladder:
         if stage:
             plan = self.best.attempt.plan | {stage, "ceemdan" if stage == "vmd" else stage}
         try:
-            attempt = self.workshop.attempt(plan)
+            attempt = self.fitter.attempt(plan)
         except UnworkableError as error:
             if stage is None:
                 raise
@@ -172,17 +174,17 @@ class _Ladder:
     def _add_trend(self) -> None:
         """A rule base may use the regional forecast even where the ensemble does not."""
         best = self.best
-        if self.workshop.has_trend(best.attempt.plan):
-            forecaster = best.forecaster.but(trend=self.workshop.trend(best.attempt.plan)[0])
+        if self.fitter.has_trend(best.attempt.plan):
+            forecaster = best.forecaster.but(trend=self.fitter.trend(best.attempt.plan)[0])
             self.trials = [replace(t, forecaster=forecaster) if t is best else t for t in self.trials]
 
     def _forecaster(self, attempt: Attempt) -> StationForecaster:
-        shop, past = self.workshop, None
-        rows, plant = shop.rows, shop.plant
-        trend, unseen = shop.trend(attempt.plan) if "regional" in attempt.plan else (None, None)
+        fitter, past = self.fitter, None
+        rows, plant = fitter.rows, fitter.plant
+        trend, unseen = fitter.trend(attempt.plan) if "regional" in attempt.plan else (None, None)
         errors = HeldOutErrors(predicted=attempt.predicted, actual=rows.power)
         if "correction" in attempt.plan:
-            with shop.timed("Similar-day correction"):
+            with fitter.timed("Similar-day correction"):
                 seconds, profile = seconds_of(rows.times), attempt.ensemble.inputs.profile(rows, unseen)
                 past = Past(seconds=seconds, profile=profile, errors=errors)
                 moved = corrected(
@@ -217,7 +219,7 @@ def _cautions(region: Region, plant: Plant, training: Rows, regional: Floats, sc
 
 def _findings(ladder: _Ladder) -> Findings:
     """Each stage as the forecaster uses it, or else as it was last tried."""
-    shop = ladder.workshop
+    fitter = ladder.fitter
     attempts = [ladder.best.attempt, *(trial.attempt for trial in reversed(ladder.trials))]
 
     def using(*stages: Stage) -> Attempt | None:
@@ -225,8 +227,8 @@ def _findings(ladder: _Ladder) -> Findings:
 
     clustered, split, contested = using("regimes"), using("vmd", "ceemdan"), using("dynamic")
     return Findings(
-        correlations=shop.correlations,
-        screened=shop.screened,
+        correlations=fitter.correlations,
+        screened=fitter.screened,
         regime_errors=clustered.regime_errors if clustered else {},
         regimes=clustered.regimes if clustered else None,
         decompositions=split.decompositions if split else (),
@@ -237,15 +239,15 @@ def _findings(ladder: _Ladder) -> Findings:
 
 def _report(ladder: _Ladder, region: Region, later: Rows, notes: list[str]) -> Report:
     """The only place where the test rows are read. Every choice has been made by now."""
-    shop, best = ladder.workshop, ladder.best
-    plant, training, measured = shop.plant, shop.rows, np.isfinite(later.power)
+    fitter, best = ladder.fitter, ladder.best
+    plant, training, measured = fitter.plant, fitter.rows, np.isfinite(later.power)
     test, tested, steps = later.take(measured), {}, [trial.step for trial in ladder.trials]
-    trend = shop.trend(best.attempt.plan)[1] if best.forecaster.trend else None
-    regional = shop.regional
+    trend = fitter.trend(best.attempt.plan)[1] if best.forecaster.trend else None
+    regional = fitter.regional
     if len(test):
         if ladder.watch:
             ladder.watch(0.95, "scoring on the test rows")
-        with shop.timed("Test forecasts and baselines"):
+        with fitter.timed("Test forecasts and baselines"):
             for position, trial in enumerate(ladder.trials):
                 predicted, ahead = trial.forecaster.predict(later, issue_days(later.days))
                 steps[position] = trial.step.but(test=rmse(predicted[measured], test.power))
@@ -258,7 +260,7 @@ def _report(ladder: _Ladder, region: Region, later: Rows, notes: list[str]) -> R
     return Report(
         plant=plant, settings=ladder.settings, units=region.units, notes=tuple(notes), stopped=ladder.stopped,
         stages=tuple(stage for stage in STAGES if stage in best.attempt.plan), steps=tuple(steps),
-        findings=_findings(ladder), seconds=shop.seconds, errors=best.forecaster.errors,
+        findings=_findings(ladder), seconds=fitter.seconds, errors=best.forecaster.errors,
         times=seconds_of(training.times.append(test.times)), weather=np.vstack([training.weather, test.weather]),
         power=np.append(training.power, test.power), regional=regional, trend=trend, tested=tested,
     )  # fmt: skip

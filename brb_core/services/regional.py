@@ -18,14 +18,14 @@ def run(context: JobContext) -> str:
     """Train, and keep the forecaster with the job's project."""
     from brb_core.regional.training import StoppedError, train
 
-    job, shelf = context.job, RegionalStore(context.workspace, context.job.project)
+    job, store = context.job, RegionalStore(context.workspace, context.job.project)
     request = RegionRequest.checked(**job.request)
     context.report(0, "reading the files", force=True)
-    region = read_region(shelf.sources(request.setup.files), request.setup.layout)
+    region = read_region(store.sources(request.setup.files), request.setup.layout)
     try:
         trained = train(region, request.settings, context.report)
     except StoppedError:
         return "Stopped before the first forecaster was complete, so none was saved."
     context.stopped = trained.report.stopped
-    saved = shelf.add_run(job.id, job.created, request.setup, trained.report, trained.to_bytes())
+    saved = store.add_run(job.id, job.created, request.setup, trained.report, trained.to_bytes())
     return f"{'Stopped. The best forecaster so far was saved' if context.stopped else 'Saved'} as run {saved.number}."

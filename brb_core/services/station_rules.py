@@ -11,7 +11,7 @@ from brb_core.data.splits import SplitSettings
 from brb_core.errors import InputError
 from brb_core.exports import csv_text
 from brb_core.model.model import Model
-from brb_core.regional.features import hours, is_direction
+from brb_core.regional.features import hours
 from brb_core.regional.forecaster import HOUR
 from brb_core.regional.report import Report
 from brb_core.rules.variables import MAX_INPUTS
@@ -48,7 +48,7 @@ def rule_base_change(report: Report, *, regional: bool = True, observer: Observe
     inputs = [
         name for name in [plant.heading("Regional forecast")] * regional + [*weather, HOUR] if varying[name]
     ]
-    circular = {name: 360.0 for name in inputs if is_direction(name)}
+    circular = {name: 360.0 for name in inputs if name in plant.directions}
     if HOUR in inputs and not plant.layout.daylight:
         circular[HOUR] = 24.0
     night = Night(column=plant.layout.daylight, threshold=0) if plant.layout.daylight else None

@@ -1,4 +1,4 @@
-"""A study as a background job, with its cells kept in the workspace."""
+"""A study as a background job, with its trials kept in the workspace."""
 
 import tempfile
 import threading
@@ -21,7 +21,7 @@ _POLL_SECONDS = 0.4
 
 @dataclass(frozen=True)
 class ProjectTrialStore:
-    """Cells as a project's artifacts."""
+    """Trials as a project's artifacts."""
 
     workspace: Workspace
     project: str

@@ -7,8 +7,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from brb_core.arrays import Floats
+from brb_core.data.timestep import time_step
 from brb_core.regional.features import hours
-from brb_core.regional.region import Region, step_of
+from brb_core.regional.region import Region
 from brb_core.regional.report import Report, Spectrum
 from brb_core.regional.settings import LEARNERS, SUBSETS
 from brb_core.regional.stacking import Contest
@@ -48,7 +49,7 @@ def forecast_chart(
         index[known], np.flatnonzero(known), target, predicted[known], None if actual is None else actual[known],
         {level: ends[known] for level, ends in (ranges or {}).items()}, 320,
     )  # fmt: skip
-    gaps = np.flatnonzero(np.diff(index.to_numpy()) > 4 * step_of(index).to_numpy()) + 1
+    gaps = np.flatnonzero(np.diff(index.to_numpy()) > 4 * time_step(index).to_numpy()) + 1
     x = np.insert(x_values(index), gaps, x_values(index)[gaps - 1])
     for name, values in (others or {}).items():
         line = {"color": GREEN, "width": 1.8, "dash": "dot"}

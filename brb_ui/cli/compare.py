@@ -86,7 +86,7 @@ def run(
 ) -> None:
     """Compare models on the same rows, or run a paper's study."""
     from brb_core.evaluation.design import Effort
-    from brb_core.evaluation.experiment import FolderShelf, run_study
+    from brb_core.evaluation.experiment import FolderTrialStore, run_study
     from brb_core.evaluation.report import to_markdown
     from brb_core.evaluation.studies import paper_named, paper_study
     from brb_core.evaluation.tables import export_frame
@@ -122,9 +122,9 @@ def run(
     for reason, count in data.dropped.items():
         print(printable(f"Left out {counted(count, 'row')}: {reason}."), file=sys.stderr)
     with progress() as show:
-        shelf = FolderShelf(keep) if keep else None
+        store = FolderTrialStore(keep) if keep else None
         results = run_study(
-            design, Subject(file.name, data), shelf, jobs=jobs, scheduler=scheduler, progress=show
+            design, Subject(file.name, data), store, jobs=jobs, scheduler=scheduler, progress=show
         )
     report = to_markdown(results)
     print(*map(printable, report.splitlines()), sep="\n")

@@ -92,7 +92,7 @@ def prepared(
     file: Path, target: str, reading: "ReadOptions", asked: Preparation, test_share: float
 ) -> "Prepared":
     """Read and prepare the rows. What is doubtful or wrong in them goes to standard error."""
-    from brb_core.data.checks import run_checks, with_value_fixes
+    from brb_core.data.checks import unfixed_faults, with_value_fixes
     from brb_core.data.columns import find_column, require_column
     from brb_core.data.derived import ADDED_COLUMNS
     from brb_core.data.pipeline import clean_and_join, select_and_unfold
@@ -102,13 +102,7 @@ def prepared(
     from brb_core.data.reshape import power_name
     from brb_core.data.series import Ledger
     from brb_core.data.splits import SplitSettings
-    from brb_core.data.suggest import (
-        DEFAULT_FIXES,
-        not_inputs,
-        suggest_circular,
-        suggest_inputs,
-        suggest_night,
-    )
+    from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, not_inputs
 
     remove, suggest = asked.remove or (), asked.suggest
     if unknown := [fault for fault in remove if fault not in _BLANKING + _LEAVING]:
@@ -134,27 +128,13 @@ def prepared(
         )
 
     target, skip = column(target), not_inputs(tables, steps)
-    if asked.inputs:
-        inputs = list(map(column, asked.inputs))
+    if inputs := list(map(column, asked.inputs or ())):
         inputs += [name for kind in steps.add for name in ADDED_COLUMNS[kind] if name not in inputs]
-    elif suggest:
-        inputs = suggest_inputs(series, target, skip)
-    else:
-        inputs = [
-            n for n in series.numeric if n != target and n not in skip and series.frame[n].notna().any()
-        ]
-    dark = (
-        _night(series, asked.night)
-        if asked.night
-        else suggest_night(series, target, inputs)
-        if suggest
-        else None
-    )
+    dark = _night(series, asked.night) if asked.night else None
     recipe = Recipe.checked(
         target=target,
         inputs=inputs,
-        circular=(suggest_circular(series, inputs) if suggest else {})
-        | dict(map(period_of, asked.circular or ())),
+        circular=dict(map(period_of, asked.circular or ())),
         capacity=asked.capacity,
         target_unit=asked.target_unit,
         reading=reading,
@@ -162,12 +142,12 @@ def prepared(
         steps=steps.but(night=dark),
         split=SplitSettings.checked(test_share=test_share, validation_share=0),
     )
+    recipe = complete_recipe(recipe, series, skip, suggest=suggest)
     recipe = with_value_fixes(files, recipe, [*remove, *(DEFAULT_FIXES if suggest else ())])
     data = prepare(tables[0], recipe, tables[1:])
-    for finding in run_checks(files, recipe):
-        if finding.count and finding.key != "gaps" and not finding.is_fixed(recipe):
-            fix = f" To leave them out, add --remove {finding.key}." * (finding.key in _BLANKING + _LEAVING)
-            print(printable(f"Warning: {finding.title}: {finding.text}{fix}"), file=sys.stderr)
+    for finding in unfixed_faults(files, recipe):
+        fix = f" To leave them out, add --remove {finding.key}." * (finding.key in _BLANKING + _LEAVING)
+        print(printable(f"Warning: {finding.title}: {finding.text}{fix}"), file=sys.stderr)
     return data
 
 

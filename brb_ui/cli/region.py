@@ -115,11 +115,11 @@ def run(
     from brb_core.services.station_rules import joined_table, rule_base_change, rule_base_forecast
     from brb_core.workspace.regional import SAMPLE
 
-    layout = RegionColumns.checked(
+    columns = RegionColumns.checked(
         power=power, station_column=station_column, weather=weather or None, total=total, daylight=daylight,
         unit=unit, reanalysis=reanalysis or sources[0].content == SAMPLE.source().content, reading=reading,
     )  # fmt: skip
-    region = read_region(sources, layout)
+    region = read_region(sources, columns)
     settings = Settings.checked(
         station=station or next(iter(region.stations)), capacity=capacity, start=start and start.date(),
         end=end and end.date(), test_share=test_share, stages=_switches(on or [], off or []),

@@ -3,6 +3,7 @@
 import pandas as pd
 import streamlit as st
 
+from brb_core.data.timestep import time_step
 from brb_core.evaluation.scores import winkler
 from brb_core.forecast import summaries
 from brb_core.forecast.flags import flag_rows
@@ -49,7 +50,7 @@ def show_ramps(context: Context, made: MadeForecast) -> None:
     if "time" not in made.table:
         st.markdown(_NEEDS_TIME)
         return
-    target, step = context.base.target, summaries.time_step(made.table["time"]) / pd.Timedelta(minutes=1)
+    target, step = context.base.target, time_step(made.table["time"]) / pd.Timedelta(minutes=1)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         usual = float(f"{0.2 * context.model.capacity:.2g}")
         threshold = st.number_input(

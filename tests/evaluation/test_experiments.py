@@ -14,7 +14,7 @@ from brb_core.deep import extra
 from brb_core.evaluation import experiment, tables, trials
 from brb_core.evaluation.baselines import CLASSIC
 from brb_core.evaluation.design import Contender, Effort, RuleBaseRecipe
-from brb_core.evaluation.experiment import FolderShelf, run_study
+from brb_core.evaluation.experiment import FolderTrialStore, run_study
 from brb_core.evaluation.protocols import Protocol
 from brb_core.evaluation.report import to_markdown
 from brb_core.evaluation.rulebases import boundary_measures
@@ -78,7 +78,7 @@ def test_a_loss_is_reported_as_a_loss(subject):
 def test_a_stopped_study_resumes_where_it_was(subject, tmp_path, fitted):
     study, shelf, stop = (
         compared("linear", "elm", repeats=3),
-        FolderShelf(tmp_path / "fits"),
+        FolderTrialStore(tmp_path / "fits"),
         tmp_path / "stop",
     )
     partial = run_study(
@@ -119,7 +119,7 @@ def test_a_model_that_missed_a_fold_is_not_ranked(subject):
     results = run_study(
         compared("climatology", "linear", protocol=Protocol(kind="k-fold"), repeats=1), subject, jobs=1
     )
-    del results.outcomes[results.cells[-1][1].key]
+    del results.outcomes[results.trials[-1][1].key]
     assert summary(results)["Ranked"].to_dict() == {"Climatology": True, "Linear": False}
 
 
@@ -153,7 +153,7 @@ def test_boundary_measures_worked_by_hand():
 def test_the_dd_ibrb_study_shares_fits_between_its_parts(subject, fitted):
     study = paper_study("dd-ibrb", Effort(repeats=1, search=0.03), only=["rule-bases", "optimisers"])
     results = run_study(study, subject, jobs=1)
-    assert (len(results.cells), len(fitted), results.failed) == (9, 8, 0)
+    assert (len(results.trials), len(fitted), results.failed) == (9, 8, 0)
     errors = summary(results)["Scaled training MSE"]
     assert errors["DD-IBRB"] < errors["DD-IBRB, untrained"]
     assert summary(results, 1)["MSE"].nunique() == 5

@@ -10,7 +10,7 @@ from brb_core.data.prepare import Prepared, Source, prepare
 from brb_core.data.reader import Table
 from brb_core.data.recipe import Recipe, Steps
 from brb_core.data.series import Ledger, Series
-from brb_core.data.suggest import DEFAULT_FIXES, suggest_circular, suggest_night, suggest_recipe
+from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, suggest_recipe
 from brb_core.errors import InputError
 from brb_ui.views.data.state import remembered
 
@@ -35,11 +35,13 @@ class DataChoices:
         cls, origin: str, title: str, sources: list[Source], recipe: Recipe | None = None
     ) -> "DataChoices":
         given = [recipe.reading, *recipe.joined] if recipe else []
-        draft = cls(origin, title, sources, recipe, [*given, *[ReadOptions()] * len(sources)][: len(sources)])
+        choices = cls(
+            origin, title, sources, recipe, [*given, *[ReadOptions()] * len(sources)][: len(sources)]
+        )
         if recipe:
-            draft.fixes = {key for key, kind in VALUE_CHECKS.items() if getattr(recipe.steps, kind)}
-            draft.site, draft.chosen = dict(recipe.steps.site or {}), True
-        return draft
+            choices.fixes = {key for key, kind in VALUE_CHECKS.items() if getattr(recipe.steps, kind)}
+            choices.site, choices.chosen = dict(recipe.steps.site or {}), True
+        return choices
 
     def change(self, **changes: Any) -> None:
         assert self.recipe is not None
@@ -74,27 +76,32 @@ class DataChoices:
         night = self.recipe.steps.night
         if night and night.column in self.recipe.inputs and night.column not in inputs:
             night, new = None, inputs
-        self.change(inputs=inputs, circular=suggest_circular(series, new) | circular)
-        self.change_steps(night=night or suggest_night(series, self.recipe.target, new))
+        chosen = self.recipe.but(inputs=inputs, circular=circular, steps=self.recipe.steps.but(night=night))
+        self.change(**dict(complete_recipe(chosen, series, new=new)))
 
 
 @dataclass(frozen=True)
 class Work:
-    """A draft, worked through as far as it will go."""
+    """The choices, worked through as far as they will go."""
 
     draft: DataChoices
     tables: list[Table]
-    files: list[Series]  # shaped, but not cleaned or joined
+    files: list[Series]  # one unit, unfolded, but not cleaned or joined
     series: Series  # every column that can be chosen
     recipe: Recipe
     data: Prepared | None
     problem: str  # why there is no `data`
 
     @property
+    def choices(self) -> DataChoices:
+        """The files and the recipe that were worked through."""
+        return self.draft
+
+    @property
     def findings(self) -> list[DataFinding]:
         return remembered(
             "checks",
-            self.draft.sources,
+            self.choices.sources,
             self.recipe.model_dump_json(),
             lambda: run_checks(self.files, self.recipe),
         )
@@ -127,7 +134,7 @@ def _fitted(recipe: Recipe, tables: list[Table], series: Series, refill: bool) -
 
 
 def work_through(draft: DataChoices, tables: list[Table]) -> Work:
-    """Bring the draft's recipe into line with the files, and prepare the rows."""
+    """Bring the chosen recipe into line with the files, and prepare the rows."""
     reading = {"reading": draft.readings[0], "joined": tuple(draft.readings[1:])}
 
     def work() -> tuple[list[Series], Series, Recipe, Prepared | None, str]:

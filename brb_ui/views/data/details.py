@@ -55,12 +55,12 @@ def _series(work: Work) -> None:
 
 
 def _reading(work: Work) -> None:
-    draft = work.draft
-    for number, (source, table) in enumerate(zip(draft.sources, work.tables, strict=True)):
+    choices = work.choices
+    for number, (source, table) in enumerate(zip(choices.sources, work.tables, strict=True)):
         st.markdown(
             f"**{md(source.name)}**: {counted(len(table.frame), 'row')} and {counted(table.frame.shape[1], 'column')}."
         )
-        account(table, f"data-file-{number}", draft.readings[number], partial(draft.read_as, number))
+        account(table, f"data-file-{number}", choices.readings[number], partial(choices.read_as, number))
 
 
 def _correlations(work: Work) -> None:
@@ -82,7 +82,7 @@ def _correlations(work: Work) -> None:
         frame = series.frame.iloc[np.random.default_rng(0).permutation(rows)[:20_000]]
         return rank_inputs(frame[names].to_numpy(float), frame[target.name].to_numpy(float), names)
 
-    ranking = remembered("ranking", work.draft.sources, work.recipe.model_dump_json(), ranked)
+    ranking = remembered("ranking", work.choices.sources, work.recipe.model_dump_json(), ranked)
     left, right = st.columns(2)
     with left:
         more = (

@@ -19,7 +19,7 @@ from brb_ui.safe import md
 from brb_ui.session import Context, open_project
 from brb_ui.views.data.choices import Work
 from brb_ui.views.data.preparation import join_file
-from brb_ui.views.data.source import forget_drafts
+from brb_ui.views.data.source import forget_choices
 from brb_ui.views.data.state import bound
 
 _OVER_CAPACITY = 1.1
@@ -28,7 +28,7 @@ _FEW_DAYS = pd.Timedelta(days=14)
 
 def choose_columns(work: Work) -> None:
     """The time, the target with its unit and capacity, and the inputs."""
-    draft, recipe, table = work.draft, work.recipe, work.tables[0]
+    choices, recipe, table = work.choices, work.recipe, work.tables[0]
     found = table.time_columns
     times = {found: " + ".join(found)} | {(): "None"} | {(str(name),): str(name) for name in table.frame}
     names = list(dict.fromkeys([*work.series.names, recipe.target]))
@@ -36,10 +36,10 @@ def choose_columns(work: Work) -> None:
 
     def set_time(label: str) -> None:
         columns = next(own for own, name in times.items() if name == label)
-        draft.read_as(0, draft.readings[0].but(time=columns if len(columns) > 1 else "".join(columns)))
+        choices.read_as(0, choices.readings[0].but(time=columns if len(columns) > 1 else "".join(columns)))
 
     def set_target(name: str) -> None:
-        draft.change(
+        choices.change(
             target=name, inputs=[own for own in recipe.inputs if own != name], capacity=None, target_unit=""
         )
 
@@ -56,18 +56,18 @@ def choose_columns(work: Work) -> None:
     in_file = work.series.units.get(recipe.target, "")
     bound(
         unit.text_input, "Unit", "data-target-unit", recipe.target_unit or in_file,
-        lambda typed: draft.change(target_unit=typed.strip()), placeholder="?",
+        lambda typed: choices.change(target_unit=typed.strip()), placeholder="?",
     )  # fmt: skip
     bound(
         partial(capacity.number_input, value=None), "Capacity", "data-capacity", recipe.capacity,
-        lambda value: draft.change(capacity=value or None), min_value=0.0, placeholder="?", format="%g",
+        lambda value: choices.change(capacity=value or None), min_value=0.0, placeholder="?", format="%g",
         help="The plant's rated power, in the target's unit. No range goes above it.",
     )  # fmt: skip
     bound(
         inputs.multiselect, "Inputs", "data-inputs", list(recipe.inputs),
-        lambda chosen: draft.choose_inputs(work.series, chosen), options=others, wrap=True,
+        lambda chosen: choices.choose_inputs(work.series, chosen), options=others, wrap=True,
     )  # fmt: skip
-    if not draft.chosen and (
+    if not choices.chosen and (
         still := constant_columns(work.series, [*recipe.inputs, *not_inputs(work.tables, recipe.steps)])
     ):
         st.caption(md(f"Constant, so not suggested: {listing((f'“{name}”' for name in still), 4)}."))
@@ -80,7 +80,7 @@ def _sentence(work: Work) -> str:
     if isinstance(data.index, pd.DatetimeIndex):
         step = f", every {duration(work.series.step())}" if work.series.step() else ""
         text += f", from {data.index[0]:%Y-%m-%d} to {data.index[-1]:%Y-%m-%d}{step}"
-    if joined := listing(source.name for source in work.draft.sources[1:]):
+    if joined := listing(source.name for source in work.choices.sources[1:]):
         text += f", joined with {md(joined)}"
     reasons = listing(
         f"{count:,} ({reason[0].lower()}{reason[1:]})" for reason, count in data.dropped.items()
@@ -142,7 +142,7 @@ def answer(context: Context, work: Work) -> None:
     words.markdown(_sentence(work) if work.data else "")
     with buttons.container(horizontal=True, horizontal_alignment="right"):
         saving = None
-        if work.draft.origin != context.key or work.draft.touched:
+        if work.choices.origin != context.key or work.choices.touched:
             with st.popover("Use in this project", disabled=blocked):
                 saving = _revision_choice(context, work)
         train = st.button(
@@ -151,20 +151,20 @@ def answer(context: Context, work: Work) -> None:
         )  # fmt: skip
     with guarded():
         if train:
-            project = context.workspace.create_project(work.draft.title, _trained(work))
-            forget_drafts()
+            project = context.workspace.create_project(work.choices.title, _trained(work))
+            forget_choices()
             open_project(project.id)
         if saving:
             change = saving()
             saved = context.workspace.commit(context.project.id, context.revision.number, change)
-            forget_drafts()
+            forget_choices()
             confirm(f"Saved as revision {saved.number}.")
             st.rerun()
 
 
 def _trained(work: Work) -> Change:
     with progress_bar("Training") as observer:
-        return first_change(work.draft.sources, work.recipe, observer)
+        return first_change(work.choices.sources, work.recipe, observer)
 
 
 def _revision_choice(context: Context, work: Work) -> Callable[[], Change] | None:
@@ -181,7 +181,7 @@ def _revision_choice(context: Context, work: Work) -> Callable[[], Change] | Non
     columns = [
         places[number].selectbox(
             md(variable.heading), names, names.index(match) if match else None,
-            key=f"data-map-{context.key}-{number}-{hash((work.draft.origin, *names))}", placeholder="Choose a column",
+            key=f"data-map-{context.key}-{number}-{hash((work.choices.origin, *names))}", placeholder="Choose a column",
         )
         for number, (variable, match) in enumerate(zip(variables, matches, strict=True))
     ]  # fmt: skip
@@ -196,6 +196,8 @@ def _revision_choice(context: Context, work: Work) -> Callable[[], Change] | Non
                 st.warning(md(f"{said} Nothing is converted."))
     if st.button("Keep the rules", disabled=None in columns):
         circular = {column: v.period for v, column in zip(variables, columns, strict=True) if v.period}
-        mapped = with_value_fixes(work.files, recipe.but(inputs=columns, circular=circular), work.draft.fixes)
-        return lambda: same_rules_change(context.model, work.draft.sources, mapped)
+        mapped = with_value_fixes(
+            work.files, recipe.but(inputs=columns, circular=circular), work.choices.fixes
+        )
+        return lambda: same_rules_change(context.model, work.choices.sources, mapped)
     return (lambda: _trained(work)) if retrain else None

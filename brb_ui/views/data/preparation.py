@@ -45,23 +45,23 @@ def _optional(label: str, key: str, value: str | None, names: list[str], apply: 
 
 
 def _shape(work: Work) -> None:
-    draft, steps, raw = work.draft, work.recipe.steps, Series.of(work.tables[0])
-    reading = draft.readings[0].model_dump_json()
-    labelling = remembered("unit-columns", draft.sources[:1], reading, lambda: unit_columns(raw))
+    choices, steps, raw = work.choices, work.recipe.steps, Series.of(work.tables[0])
+    reading = choices.readings[0].model_dump_json()
+    labelling = remembered("unit-columns", choices.sources[:1], reading, lambda: unit_columns(raw))
     labelling = [*labelling, *(name for name in raw.names if name not in raw.numeric)]
 
     def labels(column: str) -> list[str]:
         return [str(label) for label in unit_labels(raw, column).dropna().unique()[:5000]]
 
     def set_unit(column: str | None) -> None:
-        draft.change_steps(unit=UnitChoice(column=column, value=labels(column)[0]) if column else None)
+        choices.change_steps(unit=UnitChoice(column=column, value=labels(column)[0]) if column else None)
 
     def set_counters(chosen: list[str]) -> None:
         recipe = work.recipe
         renamed = {name: power_name(name) for name in chosen if name not in steps.counters}
         renamed |= {power_name(name): name for name in steps.counters if name not in chosen}
-        draft.change_steps(counters=chosen)
-        draft.change(
+        choices.change_steps(counters=chosen)
+        choices.change(
             target=renamed.get(recipe.target, recipe.target),
             inputs=[renamed.get(n, n) for n in recipe.inputs],
         )
@@ -77,23 +77,24 @@ def _shape(work: Work) -> None:
     if (unit := steps.unit) and raw.find(unit.column):
         bound(
             st.selectbox, "Plant or turbine", "data-unit-value", unit.value,
-            lambda new: draft.change_steps(unit=unit.but(value=new)),
+            lambda new: choices.change_steps(unit=unit.but(value=new)),
             options=list(dict.fromkeys([*labels(unit.column), unit.value])),
         )  # fmt: skip
     if (slots := day_slots(raw)) or steps.unfold:
         fresh = Unfold(name="Value") if raw.find("Power") else Unfold()
         bound(
             st.toggle, "Unfold one row a day", "data-unfold", bool(steps.unfold),
-            lambda on: draft.change_steps(unfold=fresh if on else None),
+            lambda on: choices.change_steps(unfold=fresh if on else None),
         )  # fmt: skip
     if unfold := steps.unfold:
         _optional(
             "Multiply by", "data-multiplier", unfold.multiplier, [name for name in raw.numeric if name not in slots],
-            lambda name: draft.change_steps(unfold=unfold.but(multiplier=name)),
+            lambda name: choices.change_steps(unfold=unfold.but(multiplier=name)),
         )  # fmt: skip
     bound(
         st.selectbox, "Resample to", "data-resample", steps.resample or 0,
-        lambda minutes: draft.change_steps(resample=minutes or None), options=sorted({0, *_STEPS, steps.resample or 0}),
+        lambda minutes: choices.change_steps(resample=minutes or None),
+        options=sorted({0, *_STEPS, steps.resample or 0}),
         format_func=lambda minutes: f"{minutes} minutes" if minutes else "The file's own step",
     )  # fmt: skip
     columns = [*(name for file in work.files for name in file.numeric), *steps.counters]
@@ -104,20 +105,20 @@ def _shape(work: Work) -> None:
 
 
 def _plant(work: Work) -> None:
-    draft, recipe, series = work.draft, work.recipe, work.series
+    choices, recipe, series = work.choices, work.recipe, work.series
     night = recipe.steps.night
 
     def set_night(column: str | None) -> None:
-        draft.change_steps(
+        choices.change_steps(
             night=Night(column=column, threshold=night_threshold(series, column)) if column else None
         )
 
     def set_period(name: str, period: float) -> None:
-        draft.change(circular={**recipe.circular, name: period})
+        choices.change(circular={**recipe.circular, name: period})
 
     def set_circular(chosen: list[str]) -> None:
         hourly = [name for name in chosen if name == HOUR_OF_DAY or series.frame[name].max() <= 24]
-        draft.change(
+        choices.change(
             circular={name: recipe.circular.get(name, 24 if name in hourly else 360) for name in chosen}
         )
 
@@ -131,7 +132,7 @@ def _plant(work: Work) -> None:
         bound(
             st.number_input, md(f"Night is at or below{f' [{own}]' if own else ''}"), "data-night-limit",
             night.threshold,
-            lambda value: draft.change_steps(night=night.but(threshold=value)),
+            lambda value: choices.change_steps(night=night.but(threshold=value)),
             format="%g", step=1.0,
         )  # fmt: skip
     bound(
@@ -147,21 +148,21 @@ def _plant(work: Work) -> None:
 
 
 def _added(work: Work) -> None:
-    draft, recipe, timed = work.draft, work.recipe, work.tables[0].has_time
+    choices, recipe, timed = work.choices, work.recipe, work.tables[0].has_time
     steps = recipe.steps
 
     def toggle(kind: Added, on: bool) -> None:
         inputs = [name for name in recipe.inputs if name not in ADDED_COLUMNS[kind]]
-        draft.change_steps(add=[own for own in steps.add if own != kind] + [kind] * on)
-        draft.change(inputs=[*inputs, *(ADDED_COLUMNS[kind] if on else ())])
+        choices.change_steps(add=[own for own in steps.add if own != kind] + [kind] * on)
+        choices.change(inputs=[*inputs, *(ADDED_COLUMNS[kind] if on else ())])
 
     def place(part: str, value: object) -> None:
-        typed = {**draft.site, part: None if value == "" else value}
+        typed = {**choices.site, part: None if value == "" else value}
         if typed.get("latitude") is not None and typed.get("longitude") is not None:
-            draft.change_steps(site=Site.checked(**typed))
+            choices.change_steps(site=Site.checked(**typed))
         else:
-            draft.change_steps(site=None, add=[kind for kind in steps.add if kind == "hour"])
-        draft.site = typed
+            choices.change_steps(site=None, add=[kind for kind in steps.add if kind == "hour"])
+        choices.site = typed
 
     for kind, label in _ADDED.items():
         ready = timed and (kind == "hour" or steps.site is not None)
@@ -175,21 +176,21 @@ def _added(work: Work) -> None:
         ("longitude", "Longitude [° east]", 180.0),
     ):
         bound(
-            partial(st.number_input, value=None), label, f"data-{part}", draft.site.get(part), partial(place, part),
+            partial(st.number_input, value=None), label, f"data-{part}", choices.site.get(part), partial(place, part),
             min_value=-most, max_value=most, format="%g",
         )  # fmt: skip
     if not work.files[0].in_utc:
         bound(
-            st.text_input, "Zone of the file's clock", "data-site-zone", draft.site.get("zone") or "",
+            st.text_input, "Zone of the file's clock", "data-site-zone", choices.site.get("zone") or "",
             partial(place, "zone"), placeholder="Such as UTC+8",
         )  # fmt: skip
 
 
 def _split(work: Work) -> None:
-    draft, split = work.draft, work.recipe.split
+    choices, split = work.choices, work.recipe.split
 
     def set_share(name: str, percent: int) -> None:
-        draft.change(split=split.but(**{name: percent / 100}))
+        choices.change(split=split.but(**{name: percent / 100}))
 
     shares = (
         ("Test rows", "test_share", 90, "Nothing is fitted or chosen on them."),
@@ -207,7 +208,7 @@ def _split(work: Work) -> None:
             min_value=0, max_value=most, format="%d%%", help=tip,
         )  # fmt: skip
     bound(
-        st.radio, "Test on", "data-order", split.order, lambda order: draft.change(split=split.but(order=order)),
+        st.radio, "Test on", "data-order", split.order, lambda order: choices.change(split=split.but(order=order)),
         options=["time", "shuffled"], format_func={"time": "The last rows", "shuffled": "Random rows"}.get,
         help="Random rows flatter a model of a time series, because their neighbours are trained on.",
     )  # fmt: skip
@@ -215,15 +216,15 @@ def _split(work: Work) -> None:
 
 def join_file(work: Work, label: str) -> None:
     """The joined files, and a place to upload one more."""
-    draft = work.draft
-    key = f"data-join-{label}-{draft.origin}-{len(draft.sources)}"
+    choices = work.choices
+    key = f"data-join-{label}-{choices.origin}-{len(choices.sources)}"
 
     def uploaded() -> None:
         if file := st.session_state[key]:
-            draft.join(Source(file.name, file.getvalue()))
+            choices.join(Source(file.name, file.getvalue()))
 
-    if joined := [source.name for source in draft.sources[1:]]:
+    if joined := [source.name for source in choices.sources[1:]]:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(md(f"Joined on time: {', '.join(joined)}."))
-            st.button("Stop joining", f"stop-{key}", on_click=draft.join, args=(None,))
+            st.button("Stop joining", f"stop-{key}", on_click=choices.join, args=(None,))
     st.file_uploader(label, key=key, on_change=uploaded)

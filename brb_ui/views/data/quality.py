@@ -44,41 +44,45 @@ def checks(work: Work) -> None:
 
 
 def _choice(work: Work, finding: DataFinding) -> None:
-    draft, recipe, key = work.draft, work.recipe, finding.key
+    choices, recipe, key = work.choices, work.recipe, finding.key
     steps, widget = recipe.steps, f"data-fix-{key}"
 
     def blank(on: bool) -> None:
-        (draft.fixes.add if on else draft.fixes.discard)(key)
-        draft.change()
+        (choices.fixes.add if on else choices.fixes.discard)(key)
+        choices.change()
 
     def leave_out(on: bool) -> None:
-        draft.change_steps(leave_out=[own for own in steps.leave_out if own != key] + [key] * on)
+        choices.change_steps(leave_out=[own for own in steps.leave_out if own != key] + [key] * on)
 
     def differentiate(on: bool) -> None:
         counter = finding.columns[0]
-        draft.change_steps(counters=[own for own in steps.counters if own != counter] + [counter] * on)
-        draft.change(target=power_name(counter) if on else counter)
+        choices.change_steps(counters=[own for own in steps.counters if own != counter] + [counter] * on)
+        choices.change(target=power_name(counter) if on else counter)
 
     if key in VALUE_CHECKS:
         bound(
-            st.toggle, "Treat such values as missing, now and in forecasts", widget, key in draft.fixes, blank
+            st.toggle,
+            "Treat such values as missing, now and in forecasts",
+            widget,
+            key in choices.fixes,
+            blank,
         )
     elif key == "gaps":
         bound(
             st.toggle, f"Interpolate inputs across holes of up to {steps.fill or _FILLED_ROWS} rows", widget,
-            steps.fill > 0, lambda on: draft.change_steps(fill=_FILLED_ROWS * on),
+            steps.fill > 0, lambda on: choices.change_steps(fill=_FILLED_ROWS * on),
             help="Otherwise a row with a missing value is left out of training. The target is never made up.",
         )  # fmt: skip
     elif key == "repeats":
         bound(
-            st.radio, "Rows with the same time", widget, steps.repeats, lambda how: draft.change_steps(repeats=how),
+            st.radio, "Rows with the same time", widget, steps.repeats, lambda how: choices.change_steps(repeats=how),
             options=list(_REPEATS), format_func=_REPEATS.get, horizontal=True, label_visibility="collapsed",
         )  # fmt: skip
     elif key == "counter" and finding.count:
         bound(st.toggle, "Turn the counter into power", widget, finding.is_fixed(recipe), differentiate)
     elif key == "giveaway" and finding.count:
         rest = [name for name in recipe.inputs if name not in finding.columns]
-        st.button("Remove from the inputs", on_click=draft.choose_inputs, args=(work.series, rest))
+        st.button("Remove from the inputs", on_click=choices.choose_inputs, args=(work.series, rest))
     elif key not in ("counter", "giveaway"):
         bound(
             st.toggle, "Leave these rows out, of testing too: scores then describe normal running only", widget,

@@ -18,7 +18,7 @@ from brb_ui.views.data.state import bound
 _NEW, _OWN, _UPLOADS = "data-new", "data-own", "data-uploads"
 
 
-def forget_drafts() -> None:
+def forget_choices() -> None:
     """Go back to the open project's data as it is saved, and empty the upload control."""
     st.session_state.pop(_NEW, None)
     st.session_state.pop(_OWN, None)
@@ -26,7 +26,7 @@ def forget_drafts() -> None:
 
 
 def choose_source(context: Context) -> DataChoices | None:
-    """The draft to work on; None for a model with no data while nothing is chosen."""
+    """The choices to work on; None for a model with no data while nothing is chosen."""
     upload_key = f"data-upload-{st.session_state.get(_UPLOADS, 0)}"
 
     def uploaded() -> None:
@@ -36,13 +36,15 @@ def choose_source(context: Context) -> DataChoices | None:
             st.session_state[_NEW] = DataChoices.of("upload", PurePath(file.name).stem or file.name, [source])
 
     def picked(origin: str) -> None:
-        forget_drafts()
+        forget_choices()
         if sample := SAMPLES.get(origin):
             st.session_state[_NEW] = DataChoices.of(origin, sample.title, [sample.source()], sample.recipe)
 
-    draft: DataChoices | None = st.session_state.get(_NEW)
+    choices: DataChoices | None = st.session_state.get(_NEW)
     names = {"": "This project's data" if context.revision.sources else "No data yet"}
-    names |= {"upload": f"Uploaded: {draft.sources[0].name}"} if draft and draft.origin == "upload" else {}
+    names |= (
+        {"upload": f"Uploaded: {choices.sources[0].name}"} if choices and choices.origin == "upload" else {}
+    )
     names |= {key: f"Sample: {sample.title}" for key, sample in SAMPLES.items() if sample.recipe}
     left, right = st.columns([3, 2])
     left.file_uploader(
@@ -50,7 +52,7 @@ def choose_source(context: Context) -> DataChoices | None:
         help="CSV, TSV, TXT, DAT, Excel or Parquet; also gzipped, or alone in a zip.",
     )  # fmt: skip
     with right:
-        origin = draft.origin if draft else ""
+        origin = choices.origin if choices else ""
         bound(
             st.selectbox,
             "Or choose data",
@@ -60,21 +62,21 @@ def choose_source(context: Context) -> DataChoices | None:
             options=list(names),
             format_func=names.get,
         )
-    if draft and draft.origin in SAMPLES:
-        st.caption(md(SAMPLES[draft.origin].about))
-    return draft or _own_draft(context)
+    if choices and choices.origin in SAMPLES:
+        st.caption(md(SAMPLES[choices.origin].about))
+    return choices or _own_choices(context)
 
 
-def _own_draft(context: Context) -> DataChoices | None:
+def _own_choices(context: Context) -> DataChoices | None:
     if not context.revision.sources or context.model.recipe is None:
         return None
-    draft: DataChoices | None = st.session_state.get(_OWN)
-    if draft is None or draft.origin != context.key:
+    choices: DataChoices | None = st.session_state.get(_OWN)
+    if choices is None or choices.origin != context.key:
         sources = [context.workspace.source(file) for file in context.revision.sources]
-        draft = st.session_state[_OWN] = DataChoices.of(
+        choices = st.session_state[_OWN] = DataChoices.of(
             context.key, context.project.name, sources, context.model.recipe
         )
-    return draft
+    return choices
 
 
 def read_files(draft: DataChoices) -> list[Table]:

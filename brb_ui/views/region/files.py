@@ -14,12 +14,12 @@ from brb_ui.messages import confirm, guarded
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views.data.reading import overrides
-from brb_ui.views.region.state import region_of, shelf_of, table, tables_of
+from brb_ui.views.region.state import region_of, store_of, table, tables_of
 
 
 def show(context: Context) -> None:
     """What the next run will train on."""
-    setup, region = shelf_of(context).setup(), None
+    setup, region = store_of(context).setup(), None
     with st.container(), guarded():
         region = region_of(context, setup)
         if not setup.files:
@@ -43,7 +43,7 @@ def show(context: Context) -> None:
 
 
 def _save(context: Context, setup: Setup, message: str) -> None:
-    shelf_of(context).set_setup(setup)
+    store_of(context).set_setup(setup)
     confirm(message)
     st.rerun()
 
@@ -57,7 +57,7 @@ def _upload(context: Context, setup: Setup) -> None:
     with st.container(horizontal=True):
         use = st.button("Use these files", type="primary", disabled=not given or not context.can_edit)
         back = bool(setup.files) and st.button("Use the sample", disabled=not context.can_edit)
-        earlier = shelf_of(context).earlier()
+        earlier = store_of(context).earlier()
         if (
             earlier
             and earlier.files != setup.files
@@ -65,14 +65,14 @@ def _upload(context: Context, setup: Setup) -> None:
         ):
             _save(context, earlier, "The earlier files are back.")
     if use:
-        files = shelf_of(context).put_files([Source(file.name, file.getvalue()) for file in given])
+        files = store_of(context).put_files([Source(file.name, file.getvalue()) for file in given])
         _save(context, Setup(files=files), "The files are kept with this project.")
     if back:
         _save(context, SAMPLE_SETUP, "The next run will use the sample.")
 
 
 def _columns(context: Context, setup: Setup, tables: dict[str, Table], region: Region | None) -> None:
-    layout = region.layout if region else setup.layout
+    columns = region.layout if region else setup.layout
     names = list(dict.fromkeys(str(name) for own in tables.values() for name in own.frame))
 
     def pick(label: str, options: list[str], now: str | None, none: str, tip: str | None = None) -> str:
@@ -81,27 +81,27 @@ def _columns(context: Context, setup: Setup, tables: dict[str, Table], region: R
 
     with st.form(f"region-columns-{hash(setup)}", border=False):
         with st.container(horizontal=True):
-            power = pick("Power", names, layout.power, "Find it by name")
-            column = pick("Station column", names, layout.station_column, "None: a file per station")
+            power = pick("Power", names, columns.power, "Find it by name")
+            column = pick("Station column", names, columns.station_column, "None: a file per station")
             totals = [*names, *(region.stations if region else tables)]
-            total = pick("Regional total", totals, layout.total, "The sum of the stations")
+            total = pick("Regional total", totals, columns.total, "The sum of the stations")
             daylight = pick(
-                "Daylight", names, layout.daylight, "Keep every row", "Night is where this is zero."
+                "Daylight", names, columns.daylight, "Keep every row", "Night is where this is zero."
             )
         weather = st.multiselect(
-            "Weather", names, [name for name in layout.weather or () if name in names], placeholder="All the rest",
+            "Weather", names, [name for name in columns.weather or () if name in names], placeholder="All the rest",
             help="Choose only what is known in advance. A measured column makes the scores too good.",
         )  # fmt: skip
         with st.container(horizontal=True, vertical_alignment="bottom"):
             unit = st.text_input(
-                "Unit of power", region.unit if region else layout.unit, max_chars=16, width=160
+                "Unit of power", region.unit if region else columns.unit, max_chars=16, width=160
             )
-            reanalysis = st.checkbox("The weather is reanalysis, not a forecast", layout.reanalysis)
+            reanalysis = st.checkbox("The weather is reanalysis, not a forecast", columns.reanalysis)
         if st.form_submit_button("Save the columns", disabled=not context.can_edit):
             chosen = RegionColumns.checked(
                 power=power or None, station_column=column, total=total, daylight=daylight, unit=unit.strip(),
                 weather=[name for name in weather if name not in (power, column, total)] or None,
-                reanalysis=reanalysis or not setup.files, reading=layout.reading,
+                reanalysis=reanalysis or not setup.files, reading=columns.reading,
             )  # fmt: skip
             assemble(tables, chosen)
             _save(context, setup.but(layout=chosen), "The columns are saved.")
@@ -112,10 +112,10 @@ def _reading(context: Context, setup: Setup, tables: dict[str, Table]) -> None:
 
     def change(reading: ReadOptions) -> None:
         with guarded():
-            layout = RegionColumns(
+            columns = RegionColumns(
                 reading=reading, unit=setup.layout.unit, reanalysis=setup.layout.reanalysis
             )
-            shelf_of(context).set_setup(setup.but(layout=layout))
+            store_of(context).set_setup(setup.but(layout=columns))
 
     for name, own in tables.items():
         st.caption(md(f"{name}: {' '.join(own.notes)}"))

@@ -24,7 +24,7 @@ from brb_ui.scrolling import reveal
 from brb_ui.session import Context
 from brb_ui.views.data.reading import overrides
 from brb_ui.views.region.rules import beside
-from brb_ui.views.region.state import Shown, forecaster_of, shelf_of, table
+from brb_ui.views.region.state import Shown, forecaster_of, store_of, table
 from brb_ui.widgets import chart, downloads
 
 NO_TEST_ROWS = "This run trained on every row, so it has no test days. Give it a file under New weather."
@@ -95,7 +95,7 @@ def test_days(shown: Shown) -> None:
 
 def _weather(context: Context, shown: Shown) -> list[Source]:
     """The uploaded files, which an editor's project keeps, or else the ones it kept before."""
-    shelf, run, plant = shelf_of(context), shown.run, shown.report.plant
+    store, run, plant = store_of(context), shown.run, shown.report.plant
     given = st.file_uploader(
         "Weather forecasts, laid out like the training files", accept_multiple_files=True, key=f"region-new-{run.id}",
         help=md(f"The columns are {listing(plant.weather, 32)}. Power is optional. Give every station if you can."),
@@ -103,11 +103,11 @@ def _weather(context: Context, shown: Shown) -> list[Source]:
     sources = [Source(file.name, file.getvalue()) for file in given]
     uploads = [file.file_id for file in given]
     if sources and context.can_edit and st.session_state.get("region-kept") != uploads:
-        shelf.update(run.but(weather=shelf.put_files(sources)))
+        store.update(run.but(weather=store.put_files(sources)))
         st.session_state["region-kept"] = uploads
     if not sources and run.weather:
         st.caption(md(f"From {listing(file.name for file in run.weather)}, given earlier."))
-        return shelf.sources(run.weather)
+        return store.sources(run.weather)
     return sources
 
 

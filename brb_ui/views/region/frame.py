@@ -14,7 +14,7 @@ from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views import jobs
 from brb_ui.views.region import files, forecast, joined, stages, train
-from brb_ui.views.region.state import Shown, region_of, report_of, shelf_of
+from brb_ui.views.region.state import Shown, region_of, report_of, store_of
 from brb_ui.widgets import chart, show_tabs
 
 
@@ -32,7 +32,7 @@ def job_status(context: Context) -> None:
 def answer(context: Context) -> Shown | None:
     """One sentence on the chosen run, or before the first run a picture of the data."""
     with st.container(), guarded():
-        if not (runs := shelf_of(context).runs()):
+        if not (runs := store_of(context).runs()):
             _introduce(context)
             return None
         sentence, choice = st.columns([4, 1], vertical_alignment="center")
@@ -59,7 +59,7 @@ def tabs(context: Context, shown: Shown | None) -> None:
             "Rule base": lambda: joined.show(context, shown),
         }
     views |= {"Train": lambda: train.show(context, shown), "Files": lambda: files.show(context)}
-    runs = shelf_of(context).runs()
+    runs = store_of(context).runs()
     show_tabs(f"region-tab-{runs[0].id if shown else ''}", views)
 
 
@@ -68,7 +68,7 @@ def _label(run: Run) -> str:
 
 
 def _introduce(context: Context) -> None:
-    setup = shelf_of(context).setup()
+    setup = store_of(context).setup()
     region = region_of(context, setup)
     data = f"Your files hold {counted(len(region.stations), 'station')}."
     if not setup.files:

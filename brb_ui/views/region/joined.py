@@ -11,7 +11,7 @@ from brb_ui.safe import md
 from brb_ui.session import Context, open_project
 from brb_ui.views.region.forecast import chosen_days
 from brb_ui.views.region.rules import RULE_BASE, beside, joined_context
-from brb_ui.views.region.state import Shown, shelf_of
+from brb_ui.views.region.state import Shown, store_of
 from brb_ui.widgets import chart
 
 
@@ -57,6 +57,6 @@ def _offer(context: Context, shown: Shown) -> None:
         with progress_bar("Training the rule base") as observer:
             change = rule_base_change(report, observer=observer)
         project = context.workspace.create_project(f"{report.plant.station} with its region", change)
-        shelf_of(context).update(shown.run.but(joined=project.id))
+        store_of(context).update(shown.run.but(joined=project.id))
         confirm(f"Made the project “{project.name}”.")
         st.rerun()

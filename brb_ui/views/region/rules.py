@@ -8,14 +8,14 @@ from brb_core.errors import InputError
 from brb_core.services.station_rules import joined_table, rule_base_forecast
 from brb_ui.safe import md
 from brb_ui.session import Context
-from brb_ui.views.region.state import Shown, shelf_of
+from brb_ui.views.region.state import Shown, store_of
 
 RULE_BASE = "Rule base"
 
 
 def joined_context(context: Context, shown: Shown) -> Context | None:
     """The joined project at its current revision, so that edits to its rules show here."""
-    if (project := shelf_of(context).joined(shown.run)) is None:
+    if (project := store_of(context).joined(shown.run)) is None:
         return None
     return Context(context.workspace, project, context.workspace.revision(project.id, project.head))
 

@@ -33,7 +33,7 @@ class Shown:
         return Variable("Power", self.report.plant.unit)
 
 
-def shelf_of(context: Context) -> RegionalStore:
+def store_of(context: Context) -> RegionalStore:
     """The project's regional artifacts."""
     return RegionalStore(context.workspace, context.project.id)
 

@@ -13,7 +13,7 @@ from brb_core.workspace.regional import SAMPLE_CAPACITY
 from brb_ui.messages import confirm, guarded
 from brb_ui.safe import md
 from brb_ui.session import Context, runner
-from brb_ui.views.region.state import Shown, region_of, shelf_of, table
+from brb_ui.views.region.state import Shown, region_of, store_of, table
 
 _SWITCHES = {"auto": "Auto", "on": "On", "off": "Off"}
 
@@ -27,7 +27,7 @@ def show(context: Context, shown: Shown | None) -> None:
 
 
 def _form(context: Context, shown: Shown | None) -> None:
-    setup = shelf_of(context).setup()
+    setup = store_of(context).setup()
     region = region_of(context, setup)
     names = list(region.stations)
     last = Settings(station=names[0], capacity=None if setup.files else SAMPLE_CAPACITY)
@@ -103,7 +103,7 @@ def _effort(region: Region, last: Settings) -> dict[str, Any]:
 
 
 def _runs(context: Context, shown: Shown) -> None:
-    shelf = shelf_of(context)
+    store = store_of(context)
     st.caption(
         "Every run is kept. Errors are RMSE ÷ capacity, and compare only for the same station and period."
     )
@@ -116,10 +116,10 @@ def _runs(context: Context, shown: Shown) -> None:
             "Stages used": (listing(STAGES[stage] for stage in run.stages) or "None")
             + " (stopped)" * run.stopped,
         }
-        for run in shelf.runs()
+        for run in store.runs()
     ]
     table(pd.DataFrame(rows), ("Validation", "Test"))
-    number, content = shown.run.number, lambda: shelf.content(shown.run.id)
+    number, content = shown.run.number, lambda: store.content(shown.run.id)
     with st.container(horizontal=True):
         st.download_button(
             f"Download run {number}", content, f"forecaster-{number}.npz", icon=":material/download:",
@@ -127,6 +127,6 @@ def _runs(context: Context, shown: Shown) -> None:
         )  # fmt: skip
         with st.popover(f"Remove run {number}", icon=":material/delete:", disabled=not context.can_edit):
             if st.button("Remove it for good"):
-                shelf.remove(shown.run)
+                store.remove(shown.run)
                 confirm(f"Removed run {number}.")
                 st.rerun()
