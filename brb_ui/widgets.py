@@ -1,5 +1,6 @@
 """Small pieces that many pages share."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta, timezone
 from typing import Any
@@ -17,6 +18,21 @@ from brb_ui.scrolling import reveal
 _CONFIG = {
     "displaylogo": False,
     "modeBarButtonsToRemove": ["lasso2d", "select2d", "autoScale2d", "sendChartToCloud"],
+}
+
+_SPELT_OUT = {
+    "BIC": "Bayesian information criterion",
+    "BRB-f": "belief rule base with fuzzy reference values",
+    "CMA-ES": "covariance matrix adaptation evolution strategy",
+    "DBRB-I": "deep belief rule base with interpretability",
+    "DD-IBRB": "data-driven interval belief rule base",
+    "DWDS": "density-weighted distance selection",
+    "FCM": "fuzzy c-means",
+    "GIBM": "Gaussian interval membership",
+    "IBRB": "interval belief rule base",
+    "KDE": "kernel density estimate",
+    "MEAOO": "multi-population evolution animated oat optimisation",
+    "RMSE": "root mean squared error",
 }
 
 
@@ -109,6 +125,12 @@ def text_table(rows: Iterable[Mapping[str, str]]) -> None:
         hide_index=True,
         border="horizontal",
     )
+
+
+def spelt_out(text: str) -> str:
+    """What the abbreviations in some text stand for, for a caption or a help tip; empty if it has none."""
+    found = (short for short in _SPELT_OUT if re.search(rf"(?<!DD-)\b{short}\d?\b", text, re.IGNORECASE))
+    return " ".join(f"{short}: {_SPELT_OUT[short]}." for short in found)
 
 
 def show_tabs(

@@ -3,7 +3,9 @@
 from brb_ui.navigation import open_page
 from brb_ui.views import home
 
-context = open_page("BRB Workbench", "Power predictions that you can read, correct and trace.")
+context = open_page(
+    "BRB Workbench", "Power predictions from a belief rule base (BRB) that you can read, correct and trace."
+)
 home.summary(context)
 home.recent_predictions(context)
 home.next_steps(context)

@@ -11,6 +11,7 @@ from brb_core.rules.rulebase import RuleBase
 from brb_core.services.constraints import add_constraint, add_preset
 from brb_ui.messages import guarded
 from brb_ui.session import Context, show_saved
+from brb_ui.widgets import spelt_out
 
 _KINDS: dict[str, tuple[type[kinds.Constraint], str]] = {
     "Lock": (kinds.Lock, "Training keeps these numbers exactly as they are now."),
@@ -56,6 +57,7 @@ def show(context: Context) -> None:
             for label, own in presets.items()
             if st.button(label, disabled=not context.can_edit or set(own) <= set(model.constraints))
         ]
+    st.caption(spelt_out(" ".join(presets)))
     with guarded():
         for label in pressed:
             show_saved(add_preset(context.workspace, context.revision, label, presets[label]))

@@ -14,7 +14,7 @@ from brb_ui.messages import guarded, progress_bar
 from brb_ui.safe import md
 from brb_ui.session import Context, show_saved
 from brb_ui.views.train_runs import show_movement
-from brb_ui.widgets import chart, pick_one, text_table
+from brb_ui.widgets import chart, pick_one, spelt_out, text_table
 
 _RULES_AT_ONCE = 16
 
@@ -117,7 +117,9 @@ def show_cost(context: Context) -> None:
         {"Trained": name, heading("Training RMSE"): number(seen), heading("Validation RMSE"): number(unseen)}
         for name, (seen, unseen) in errors.items()
     )
-    st.caption("Each row is the same gradient run from the current rules. Nothing is saved.")
+    st.caption(
+        f"Each row is the same gradient run from the current rules. Nothing is saved. {spelt_out('RMSE')}"
+    )
 
 
 def show_distance(context: Context) -> None:

@@ -20,7 +20,7 @@ from brb_ui.links import clicked_row, joined_numbers, trace_link
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views.forecast_input import template, uploaded_rows
-from brb_ui.widgets import chart, downloads, kept_upload
+from brb_ui.widgets import chart, downloads, kept_upload, spelt_out
 
 _FIRST_VIEW_ROWS = 300
 _POOR_COVERAGE = 0.85
@@ -195,7 +195,8 @@ def show(context: Context, made: MadeForecast) -> None:
                 key="range-method",
                 persist_state="session",
             )
-            st.caption(METHODS[st.session_state["range-method"]].summary)
+            method = METHODS[st.session_state["range-method"]]
+            st.caption(f"{method.summary} {spelt_out(method.title)}")
             st.toggle(
                 "Adapt to past errors",
                 True,

@@ -17,7 +17,7 @@ from brb_ui.charts.rules import response_chart
 from brb_ui.messages import confirm, guarded
 from brb_ui.safe import md
 from brb_ui.session import Context
-from brb_ui.widgets import chart, local_time, pick_one
+from brb_ui.widgets import chart, local_time, pick_one, spelt_out
 
 
 def _act(action: Callable[[], object], done: str) -> None:
@@ -94,6 +94,7 @@ def show_revisions(context: Context) -> None:
         column_config=config
         | {"Note": st.column_config.TextColumn(width=250), "State": st.column_config.TextColumn(width=124)},
     )
+    st.caption(spelt_out("RMSE"))
     with st.container(horizontal=True, vertical_alignment="bottom"):
         number = st.selectbox(
             "Revision",

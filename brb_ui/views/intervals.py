@@ -21,7 +21,7 @@ from brb_ui.messages import guarded, progress_bar
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views import pending_edit
-from brb_ui.widgets import chart
+from brb_ui.widgets import chart, spelt_out
 
 
 @st.cache_resource(max_entries=64, show_spinner=False)
@@ -74,7 +74,9 @@ def show(context: Context, source: int, *, points: bool = False) -> None:
     cap = ", the most that is tried; with one input it nearly always is" if best == MAX_CLUSTERS else ""
     said = f"The Bayesian information criterion (BIC) is lowest at K = {best}{cap}."
     if errors:
-        said += f" Validation error is lowest at K = {min(errors, key=errors.__getitem__)}."
+        said += (
+            f" Validation error is lowest at K = {min(errors, key=errors.__getitem__)}. {spelt_out('RMSE')}"
+        )
     if model.family.clustered:
         said += f" This model has {counted(own, 'interval')} for {variable.title}."
     else:
@@ -90,12 +92,15 @@ def show(context: Context, source: int, *, points: bool = False) -> None:
     left, right = st.columns([2, 3], gap="medium")
     if points:
         with left:
-            st.markdown("**3. Which row is typical?** One with many neighbours, near the centre (DWDS).")
+            st.markdown(
+                "**3. Which row is typical?** One with many neighbours, near the centre: "
+                "density-weighted distance selection (DWDS)."
+            )
             chart(dwds_chart(variable, alone.axes[0], values, centres, 300))
         with right:
             st.markdown(
                 "**4. What happened there?** The rows around each point, "
-                "weighted by a bell curve, give its rule's first beliefs (GIBM)."
+                "weighted by a bell curve, give its rule's first beliefs: Gaussian interval membership (GIBM)."
             )
             chart(beliefs_chart(alone, 0, 300))
         return

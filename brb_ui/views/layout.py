@@ -16,7 +16,7 @@ from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views import pending_edit
-from brb_ui.widgets import chart
+from brb_ui.widgets import chart, spelt_out
 
 _PLACEMENTS = {"fcm": "Cluster centres (FCM)", "dwds": "Typical rows (DWDS)", "even": "Evenly spaced"}
 
@@ -74,7 +74,10 @@ def show(context: Context, source: int) -> None:
         if values is not None and axis.boundaries is None and (data := context.data):
             with st.container(horizontal=True, vertical_alignment="bottom"):
                 placement = st.selectbox(
-                    "Place afresh at", list(_PLACEMENTS), format_func=_PLACEMENTS.__getitem__
+                    "Place afresh at",
+                    list(_PLACEMENTS),
+                    format_func=_PLACEMENTS.__getitem__,
+                    help=spelt_out(" ".join(_PLACEMENTS)),
                 )
                 if st.button("Place", disabled=locked, width=90):
                     options = model.options.but(size=len(axis), placement=placement)

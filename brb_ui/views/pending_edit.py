@@ -13,7 +13,7 @@ from brb_ui.messages import confirm, guarded
 from brb_ui.safe import md
 from brb_ui.scrolling import reveal
 from brb_ui.session import Context
-from brb_ui.widgets import chart, text_table
+from brb_ui.widgets import chart, spelt_out, text_table
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,9 @@ def _errors(seen: Preview, revisions: dict[str, int], heading: str, rows: str) -
     if not seen.errors:
         st.markdown("This model has no data, so there are no errors to compare.")
         return
-    st.markdown(f"It changes the prediction on **{seen.touched:,}** of {seen.rows:,} {rows} rows.")
+    st.markdown(
+        f"It changes the prediction on **{seen.touched:,}** of {seen.rows:,} {rows} rows. {spelt_out('RMSE')}"
+    )
     parts = {"All rows": "all_rows", "Rows touched": "touched_rows"}
     text_table(
         {heading: part}

@@ -15,7 +15,7 @@ from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views import pending_edit
 from brb_ui.views.data.state import bound
-from brb_ui.widgets import chart
+from brb_ui.widgets import chart, spelt_out
 
 
 @st.cache_resource(max_entries=16, show_spinner="Sweeping every rule's weight")
@@ -51,7 +51,7 @@ def show_rules(context: Context) -> None:
             f"The rule that matters most is {base.rule_name(int(order[0]))}. "
             f"Changed one at a time, {idle} of the {base.active.sum()} "
             "rules in use move the training error by under 1%. "
-            "Others may be needless together: see Fewer rules."
+            f"Others may be needless together: see Fewer rules. {spelt_out('RMSE')}"
         )
     )
     left, right = st.columns([3, 2], gap="medium")
@@ -83,7 +83,7 @@ def show_rules(context: Context) -> None:
                 "Effect, g",
                 format="%.1e",
                 help=(
-                    "The largest change in MSE, with the target scaled to 0–1, "
+                    "The largest change in mean squared error, with the target scaled to 0–1, "
                     "as the rule's weight goes from 0 to 1 or it is switched off."
                 ),
             ),
@@ -154,7 +154,7 @@ def show_reduction(context: Context) -> None:
             key=key,
             help=(
                 "The suggestion costs at most 1% of error. The DBRB-I paper uses 0.001; "
-                "0 drops only rules with no effect."
+                f"0 drops only rules with no effect. {spelt_out('DBRB-I')}"
             ),
         )
         smaller = analysis.reduced(base, sweep, threshold)
@@ -172,7 +172,8 @@ def show_reduction(context: Context) -> None:
     st.markdown(
         md(
             f"This keeps {smaller.active.sum()} of {counted(int(base.active.sum()), 'rule')}, "
-            f"and takes {name.lower()} error from {quantity(now, unit)} to {quantity(error, unit)}."
+            f"and takes {name.lower()} error from {quantity(now, unit)} to {quantity(error, unit)}. "
+            + spelt_out("RMSE")
         )
     )
     if silent := int(analysis.silent_rows(smaller, rows.X).sum()):

@@ -17,7 +17,7 @@ from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context, show_saved
 from brb_ui.views import jobs
-from brb_ui.widgets import chart, local_time, show_tabs
+from brb_ui.widgets import chart, local_time, show_tabs, spelt_out
 
 _NO_WORSE = 1.002
 
@@ -38,7 +38,7 @@ def _draw(context: Context, job: Job) -> None:
     said = f"Training error went from {quantity(first.training, unit)} to {quantity(last.training, unit)}"
     if first.validation is not None and last.validation is not None:
         said += f", and validation error from {quantity(first.validation, unit)} to {quantity(last.validation, unit)}"
-    st.markdown(md(f"{said}, in {last.seconds:.1f} s."))
+    st.markdown(md(f"{said}, in {last.seconds:.1f} s. {spelt_out('RMSE')}"))
     chart(curves_chart({job.title: curve}, context.base.target), f"curve-{job.id}")
 
 
@@ -146,7 +146,7 @@ def _compare(context: Context, runs: list[Job]) -> None:
             {name: _curve(named[name]) for name in chosen}, context.base.target, by_time=against == "Time"
         )
     )
-    st.caption("Solid lines are training rows, and dashed lines are validation rows.")
+    st.caption(f"Solid lines are training rows, and dashed lines are validation rows. {spelt_out('RMSE')}")
     heading = context.base.target.error_heading
     rows = [
         {

@@ -13,6 +13,7 @@ from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context, runner
 from brb_ui.views import pending_edit
+from brb_ui.widgets import spelt_out
 
 _PRESET_FAMILIES = {"DD-IBRB paper": "dd-ibrb", "BRB-f paper": "brb-f", "DBRB-I paper": "dbrb-i"}
 _STARTS = {"current": "The current rules", "expert": "The expert's table", "random": "Random beliefs"}
@@ -31,11 +32,13 @@ def show(context: Context, *, busy: bool) -> None:
     choice = rules.selectbox(
         "Rules to train", [_CURRENT, *FAMILIES], key="train-rules", persist_state="session",
         format_func=lambda name: name if name == _CURRENT else f"New {name} rules: {FAMILIES[name].gist}",
+        help=spelt_out(" ".join(FAMILIES)),
     )  # fmt: skip
     name = method.selectbox(
         "Optimiser",
         list(OPTIMIZERS),
         format_func=lambda name: f"{name}: {OPTIMIZERS[name].gist}",
+        help=spelt_out(" ".join(OPTIMIZERS)),
         key="train-optimizer",
         persist_state="session",
     )
@@ -45,6 +48,7 @@ def show(context: Context, *, busy: bool) -> None:
         None,
         key="preset",
         placeholder="A paper's settings",
+        help=spelt_out(" ".join(PRESETS)),
         on_change=_use_preset,
         persist_state="session",
     )
@@ -57,7 +61,8 @@ def show(context: Context, *, busy: bool) -> None:
     )
 
     with st.expander("Settings"):
-        st.caption(md(f"{family.name}: {family.summary} {name}: {optimizer.summary} {kept}"))
+        about = f"{family.name}: {family.summary} {name}: {optimizer.summary} {kept}"
+        st.caption(md(f"{about} {spelt_out(about)}"))
         key, columns = f"{name}-{paper}", st.columns(4, vertical_alignment="bottom")
         settings = TrainSettings(
             optimizer=name,

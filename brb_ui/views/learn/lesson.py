@@ -48,7 +48,8 @@ STEPS = (
     LessonStep(
         "Representative points",
         "A rule speaks for one point in its interval, and matches a value less the further away it is. "
-        "The point is the row with the best *DWDS score*: it has many neighbours, and is near the cluster's centre.",
+        "The point is the row with the best *density-weighted distance selection (DWDS) score*: "
+        "it has many neighbours, and is near the cluster's centre.",
         building.representative,
         "Look at the last interval. Where does its point lie?",
         ("At its midpoint", "Towards its crowded end", "At its largest value"),
@@ -105,7 +106,7 @@ STEPS = (
         "Give training more and more freedom. What is the trade?",
         ("Lower error, but rules the expert would not sign", "Higher error, but clearer rules"),
         0,
-        "Some freedom buys most of the accuracy. The Constraints page shows this price for your own model.",
+        "Some freedom buys most of the accuracy. The Constraints page shows this cost for your own model.",
     ),
 )
 
