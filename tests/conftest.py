@@ -18,6 +18,25 @@ INPUTS = ("Irradiance [W/m²]", "Temperature [°C]", "Wind [m/s]")
 TARGET = "Power [kW]"
 RECIPE = Recipe(target=TARGET, inputs=INPUTS)
 
+# `-m quick` runs these folders and files: some of each layer, with no browser, server or neural network.
+QUICK = (
+    "core", "data", "evaluation/test_protocols.py", "evaluation/test_scores.py", "pages/test_charts.py",
+    "regional/test_region.py", "workspace/test_projects.py", "workspace/test_released.py",
+    "workspace/test_services.py", "test_docstrings.py", "test_former_names.py",
+)  # fmt: skip
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the quick tests, before `-m` chooses among them."""
+    places = [ROOT / "tests" / name for name in QUICK]
+    for place in places:
+        if not place.exists():
+            raise pytest.UsageError(f"QUICK in tests/conftest.py lists {place.name}, which is not there.")
+    for item in items:
+        if any(map(item.path.resolve().is_relative_to, places)):
+            item.add_marker(pytest.mark.quick)
+
 
 def made_up_plant(rows=600, seed=0):
     """A PV plant whose power follows irradiance, and falls as the module warms."""
