@@ -1,9 +1,11 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import pkgutil
 import re
 import shlex
 import shutil
 import sys
+import tomllib
 
 import pytest
 
@@ -51,7 +53,7 @@ def test_command_examples_run(page, in_a_clone, monkeypatch):
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
-    for page in PAGES:
+    for page in [*PAGES, ROOT / "CONTRIBUTING.md"]:
         for target, anchor in re.findall(
             r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
         ):
@@ -65,6 +67,7 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
     assert [
         page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text(encoding="utf-8")
     ] == []
+    assert "(CONTRIBUTING.md)" in PAGES[0].read_text(encoding="utf-8")
 
 
 def test_the_reference_names_every_command():
@@ -72,3 +75,16 @@ def test_the_reference_names_every_command():
     assert [
         command.name for command in cli.registered_commands if f"`brb {command.name}" not in reference
     ] == []
+
+
+def test_the_architecture_shows_the_layers_that_are_checked_and_names_real_functions():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    layers = [re.findall(r"\w+", own) for own in settings["tool"]["importlinter"]["contracts"][0]["layers"]]
+    rows = re.findall(r"^\| \d+ \| (.*?) \|", page.partition("## One row")[0], re.MULTILINE)
+    assert [re.findall(r"\w+", row) for row in rows] == layers
+    modules = "|".join(module for layer in layers for module in layer)
+    named = re.findall(rf"`((?:{modules})\.[\w.]+)`", page)
+    assert len(named) > 20
+    for name in named:
+        assert callable(pkgutil.resolve_name(f"brb_core.{name}")), name
