@@ -28,7 +28,7 @@ _SPELT_OUT = {
     "DD-IBRB": "data-driven interval belief rule base",
     "DWDS": "density-weighted distance selection",
     "FCM": "fuzzy c-means",
-    "GIBM": "Gaussian interval membership",
+    "GIBM": "Gaussian membership interval function",
     "IBRB": "interval belief rule base",
     "KDE": "kernel density estimate",
     "MEAOO": "multi-population evolution animated oat optimisation",

@@ -100,7 +100,8 @@ def show(context: Context, source: int, *, points: bool = False) -> None:
         with right:
             st.markdown(
                 "**4. What happened there?** The rows around each point, "
-                "weighted by a bell curve, give its rule's first beliefs: Gaussian interval membership (GIBM)."
+                "weighted by a bell curve, give its rule's first beliefs: "
+                "Gaussian membership interval function (GIBM)."
             )
             chart(beliefs_chart(alone, 0, 300))
         return
