@@ -37,14 +37,14 @@ def summary(results, part=0):
 
 @pytest.fixture
 def fitted(monkeypatch):
-    """The name and seed of each cell that is run."""
+    """The name and seed of each trial that is run."""
     seen = []
 
-    def counting(cell):
-        seen.append((cell.contender.name, cell.seed))
-        return trials.run_trial(cell)
+    def counting(trial):
+        seen.append((trial.contender.name, trial.seed))
+        return trials.run_trial(trial)
 
-    monkeypatch.setattr(experiment, "run_cell", counting)
+    monkeypatch.setattr(experiment, "run_trial", counting)
     return seen
 
 
@@ -76,13 +76,13 @@ def test_a_loss_is_reported_as_a_loss(subject):
 
 
 def test_a_stopped_study_resumes_where_it_was(subject, tmp_path, fitted):
-    study, shelf, stop = (
+    study, store, stop = (
         compared("linear", "elm", repeats=3),
         FolderTrialStore(tmp_path / "fits"),
         tmp_path / "stop",
     )
     partial = run_study(
-        study, subject, shelf, jobs=1, stop_file=stop, progress=lambda done, _: done >= 0.5 and stop.touch()
+        study, subject, store, jobs=1, stop_file=stop, progress=lambda done, _: done >= 0.5 and stop.touch()
     )
     assert (len(partial.outcomes), partial.total) == (
         2,
@@ -90,29 +90,29 @@ def test_a_stopped_study_resumes_where_it_was(subject, tmp_path, fitted):
     )  # the linear model has no seed, so it is fitted once
     assert "Not finished: 2 of 6 runs" in to_markdown(partial)
     fitted.clear()
-    resumed = run_study(study, subject, shelf, jobs=1)
+    resumed = run_study(study, subject, store, jobs=1)
     assert fitted == [("ELM", 1), ("ELM", 2)]
     assert resumed.outcomes == run_study(study, subject, jobs=1).outcomes
 
 
 def test_a_kept_fit_is_not_used_once_it_is_damaged_or_the_data_differ(subject, fitted):
-    study, shelf, rows = compared("linear", repeats=1), {}, subject.data.rows
-    run_study(study, subject, shelf, jobs=1)
+    study, store, rows = compared("linear", repeats=1), {}, subject.data.rows
+    run_study(study, subject, store, jobs=1)
     run_study(
-        study, replace(subject, data=replace(subject.data, rows=replace(rows, y=rows.y + 1))), shelf, jobs=1
+        study, replace(subject, data=replace(subject.data, rows=replace(rows, y=rows.y + 1))), store, jobs=1
     )
-    run_study(study, subject, dict.fromkeys(shelf, b"{broken"), jobs=1)
+    run_study(study, subject, dict.fromkeys(store, b"{broken"), jobs=1)
     assert len(fitted) == 3
 
 
 def test_one_failing_model_does_not_sink_the_rest_and_is_tried_again(subject, monkeypatch):
-    study, shelf, real = compared("linear", "svr", "knn", repeats=1), {}, trials.fit_baseline
+    study, store, real = compared("linear", "svr", "knn", repeats=1), {}, trials.fit_baseline
     with monkeypatch.context() as patch:
         patch.setattr(trials, "fit_baseline", lambda key, *rest: 1 / 0 if key == "svr" else real(key, *rest))
-        results = run_study(study, subject, shelf, jobs=1)
+        results = run_study(study, subject, store, jobs=1)
     assert summary(results).index.tolist() == ["Linear", "KNN"]
     assert "SVR failed in 1 run: ZeroDivisionError" in to_markdown(results)
-    assert run_study(study, subject, shelf, jobs=1).failed == 0
+    assert run_study(study, subject, store, jobs=1).failed == 0
 
 
 def test_a_model_that_missed_a_fold_is_not_ranked(subject):

@@ -30,24 +30,24 @@ def test_a_job_keeps_every_run_for_after_a_restart(workspace, project, frames):
         job = jobs.add_job(workspace, project, 1, "region", "Forecaster", request.model_dump(mode="json"))
         run_job(workspace, job)
     assert jobs.get_job(workspace, job).message == "Saved as run 2."
-    shelf = RegionalStore(Workspace(workspace.folder), project)
-    south, north = shelf.runs()
-    forecaster = load_forecaster(shelf.content(south.id))
+    store = RegionalStore(Workspace(workspace.folder), project)
+    south, north = store.runs()
+    forecaster = load_forecaster(store.content(south.id))
     assert (
-        20 < forecaster.forecast(forecaster.read(shelf.sources(setup.files))).frame["prediction"].max() < 65
+        20 < forecaster.forecast(forecaster.read(store.sources(setup.files))).frame["prediction"].max() < 65
     )
     copied = RegionalStore(workspace, import_project(workspace, export_project(workspace, project)).id)
-    assert (copied.runs(), copied.content(south.id)) == (shelf.runs(), shelf.content(south.id))
-    shelf.remove(south)
-    assert shelf.runs() == [north]
+    assert (copied.runs(), copied.content(south.id)) == (store.runs(), store.content(south.id))
+    store.remove(south)
+    assert store.runs() == [north]
 
 
 def test_files_that_were_replaced_can_be_brought_back(workspace, project, frames):
-    shelf, sources = RegionalStore(workspace, project), sources_of(frames)
-    first, second = Setup(files=shelf.put_files(sources)), Setup(files=shelf.put_files(sources[:1]))
+    store, sources = RegionalStore(workspace, project), sources_of(frames)
+    first, second = Setup(files=store.put_files(sources)), Setup(files=store.put_files(sources[:1]))
     for setup in (first, second, second.but(layout={"unit": "MW"})):
-        shelf.set_setup(setup)
-    assert shelf.sources(shelf.earlier().files) == sources
+        store.set_setup(setup)
+    assert store.sources(store.earlier().files) == sources
 
 
 def test_the_regional_input_of_a_training_row_never_saw_that_row(frames):
