@@ -51,11 +51,22 @@ class Marked:
 
 @dataclass(frozen=True)
 class DataFinding:
-    key: str  # of TITLES
+    """What one check found.
+
+    Attributes
+    ----------
+    key : the check, a key of TITLES.
+    count : how many rows, values or columns it caught; 0 if all is well.
+    text : a sentence for people.
+    marked : the rows to draw.
+    columns : those at fault, for a counter or a giveaway.
+    """
+
+    key: str
     count: int
     text: str
     marked: list[Marked] = field(default_factory=list)
-    columns: tuple[str, ...] = ()  # for a counter or a giveaway
+    columns: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:
@@ -146,7 +157,14 @@ def value_rules(files: Sequence[Series], recipe: Recipe) -> Steps:
 
 
 def with_value_fixes(files: Sequence[Series], recipe: Recipe, fixes: Collection[str]) -> Recipe:
-    """The recipe, blanking what the named VALUE_CHECKS find, and nothing else."""
+    """The recipe, blanking what the named VALUE_CHECKS find, and nothing else.
+
+    Parameters
+    ----------
+    files : the main file and any to join to it, from `select_and_unfold`.
+    recipe : it names the columns to check.
+    fixes : any of "sentinels", "impossible" and "stuck".
+    """
     rules = value_rules(files, recipe) if set(fixes) & set(VALUE_CHECKS) else Steps()
     chosen: dict[str, object] = {
         kind: getattr(rules, kind) if key in fixes else {} for key, kind in VALUE_CHECKS.items()
@@ -288,9 +306,14 @@ def _counter_finding(files: Sequence[Series], recipe: Recipe) -> DataFinding:
 
 
 def run_checks(files: Sequence[Series], recipe: Recipe) -> list[DataFinding]:
-    """Every check, on files from `select_and_unfold`. A fault is reported whether or not the recipe fixes it.
+    """Every check. A fault is reported whether or not the recipe fixes it.
 
     The checks that compare the target with the inputs are left out while no usable rows can be made.
+
+    Parameters
+    ----------
+    files : the main file and any to join to it, from `select_and_unfold`.
+    recipe : it names the columns to check.
     """
     main, used = files[0], _used(files, recipe)
     repeated = repeated_rows(main)

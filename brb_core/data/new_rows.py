@@ -27,12 +27,21 @@ _LAYOUT = ("encoding", "separator", "header_line", "units_line", "data_line")
 
 @dataclass(frozen=True)
 class NewRows:
-    """Rows to predict, in the file's order. None is left out: NaN marks a missing value."""
+    """Rows to predict, in the file's order. None is left out: NaN marks a missing value.
 
-    index: pd.Index  # each row's time (NaT if it has none), or its position in the file
-    X: Floats  # (rows, inputs)
-    actual: Floats | None  # the target, where the file has it
-    night: Bools  # rows that the recipe counts as night
+    Attributes
+    ----------
+    index : each row's time (NaT if it has none), or its position in the file.
+    X : shape (rows, inputs), in the inputs' units.
+    actual : shape (rows,), the target, where the file has it.
+    night : shape (rows,), True where the recipe counts it as night.
+    notes : doubts in reading, and what the steps did.
+    """
+
+    index: pd.Index
+    X: Floats
+    actual: Floats | None
+    night: Bools
     notes: tuple[str, ...] = ()
 
 
@@ -41,7 +50,13 @@ def prepare_new(
 ) -> NewRows:
     """Make a model's inputs from new rows, by the recipe that it was trained with.
 
-    The table may be the weather alone, or joined already; or give the files to join as `others`.
+    Parameters
+    ----------
+    table : the new rows. They may be the weather alone, or joined already.
+    inputs : the model's input names, in its order.
+    target : its target's name. The column need not be there.
+    recipe : the model's; None takes the columns as they are.
+    others : tables to join to them by time.
     """
     ledger = Ledger()
     return _noted(_new_rows([table, *others], inputs, target, recipe, ledger), [table, *others], ledger)
@@ -196,6 +211,12 @@ def read_for_model(
     So the file is read afresh. The saved zone and missing values always apply, and the saved time
     column if it is there. Day-first, the decimal mark and the sheet only settle doubts. The saved
     layout and time format are used only if they find columns or times that guessing does not.
+
+    Parameters
+    ----------
+    source : a Source, a path, or the file's bytes.
+    recipe : the model's, if it has one.
+    overrides : reading options that count for more than the recipe's.
     """
     return _survey_for_model(
         source.content if isinstance(source, Source) else source, recipe, overrides
@@ -205,7 +226,14 @@ def read_for_model(
 def read_joined(
     sources: Sequence[Source | FilePath | bytes], recipe: Recipe | None, overrides: ReadOptions | None = None
 ) -> list[Table]:
-    """The files to join to new rows, each read as its like was in training."""
+    """The files to join to new rows, each read as its like was in training.
+
+    Parameters
+    ----------
+    sources : in the order of training, without the main file.
+    recipe : the model's, if it has one.
+    overrides : reading options that count for more than the recipe's.
+    """
     return [
         read_for_model(source, recipe and recipe.for_file(number), overrides)
         for number, source in enumerate(sources, 1)
@@ -216,7 +244,17 @@ def stream_new(
     path: FilePath, inputs: Sequence[str], target: str, recipe: Recipe | None,
     overrides: ReadOptions | None = None, others: Sequence[Table] = (),
 ) -> Iterator[NewRows]:  # fmt: skip
-    """As `prepare_new`, a chunk at a time, for a file of any length. The last chunk carries the notes."""
+    """As `prepare_new`, a chunk at a time, for a file of any length. The last chunk carries the notes.
+
+    Parameters
+    ----------
+    path : of the main file.
+    inputs : the model's input names, in its order.
+    target : its target's name. The column need not be there.
+    recipe : the model's; None takes the columns as they are.
+    overrides : reading options that count for more than the recipe's.
+    others : tables to join to it by time.
+    """
     reading = _survey_for_model(
         path, recipe.for_file(0) if recipe and others else recipe, overrides, stream=True
     )

@@ -35,22 +35,37 @@ ZoneName = Annotated[str, AfterValidator(_known_zone)]
 
 
 class ReadOptions(Record):
-    """Lines are counted from 1, as an editor or a spreadsheet shows them."""
+    """Overrides for the reader's guesses. None means: work it out from the file.
+
+    Lines are counted from 1, as an editor or a spreadsheet shows them.
+
+    Parameters
+    ----------
+    encoding : such as "utf-8", "cp1252" or "gbk".
+    separator : one character, or "comma", "semicolon", "tab", "bar" or "space" (any run of blanks).
+    decimal : "." or ",". The other mark then groups thousands.
+    sheet : a name, or a number from 1.
+    header_line, units_line : the line of the names, and of the units; 0 for none.
+    data_line : the first line of data.
+    missing : more ways of writing "no value".
+    time : the time column, or the columns that it is spread over; "" for none.
+    time_format : a strptime pattern, "excel", "epoch" or "epoch-ms".
+    day_first : whether 03/04 is the 3rd of April.
+    zone : of the clock, such as "Europe/Berlin" or "UTC+8". Times with offsets are converted to it.
+    """
 
     encoding: str | None = None
-    separator: str | None = None  # one character, or a key of SEPARATORS; a space means any run of blanks
-    decimal: Literal[".", ","] | None = None  # the other mark then groups thousands
-    sheet: str | None = None  # a name, or a number from 1
-    header_line: int | None = Field(default=None, ge=0)  # 0 for none
-    units_line: int | None = Field(default=None, ge=0)  # 0 for none
-    data_line: int | None = Field(default=None, ge=1)  # the first row of data
-    missing: tuple[str, ...] = ()  # more ways of writing "no value"
-    time: str | tuple[str, ...] | None = (
-        None  # the time column, or the columns it is spread over; "" for none
-    )
-    time_format: str | None = None  # a strptime pattern, "excel", "epoch" or "epoch-ms"
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+    header_line: int | None = Field(default=None, ge=0)
+    units_line: int | None = Field(default=None, ge=0)
+    data_line: int | None = Field(default=None, ge=1)
+    missing: tuple[str, ...] = ()
+    time: str | tuple[str, ...] | None = None
+    time_format: str | None = None
     day_first: bool | None = None
-    zone: ZoneName | None = None  # the zone of the clock; times with offsets are converted to it
+    zone: ZoneName | None = None
 
     @field_validator("encoding")
     @classmethod

@@ -24,7 +24,13 @@ from brb_core.text import counted, listing
 
 @dataclass(frozen=True)
 class Source:
-    """A file as the user gave it."""
+    """A file as the user gave it.
+
+    Parameters
+    ----------
+    name : the file's name, with its ending.
+    content : its bytes.
+    """
 
     name: str
     content: bytes
@@ -32,15 +38,26 @@ class Source:
 
 @dataclass(frozen=True)
 class Prepared:
-    """The complete rows, in time order, and how they are divided."""
+    """The complete rows, in time order, and how they are divided.
+
+    Attributes
+    ----------
+    recipe : as given, with what preparing found out: units, date order and dark hours.
+    index : each row's time, or its position in the file.
+    rows : every row, with the ranges of the training rows alone.
+    split : positions in `rows`.
+    dropped : how many rows were left out, by reason.
+    left_out : their times or positions, by reason.
+    notes : what else the steps did.
+    """
 
     recipe: Recipe
-    index: pd.Index  # each row's time, or its position in the file
-    rows: TrainingData  # every row, with the ranges of the training rows alone
+    index: pd.Index
+    rows: TrainingData
     split: Split
-    dropped: dict[str, int]  # rows left out, by reason
-    left_out: dict[str, pd.Index] = field(default_factory=dict)  # their times or positions
-    notes: tuple[str, ...] = ()  # what else the steps did
+    dropped: dict[str, int]
+    left_out: dict[str, pd.Index] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @property
     def has_time(self) -> bool:
@@ -81,7 +98,13 @@ class Usable:
 
 
 def read_sources(sources: Sequence[Source], recipe: Recipe) -> list[Table]:
-    """Each file, read with the overrides that the recipe has for it."""
+    """Each file, read with the overrides that the recipe has for it.
+
+    Parameters
+    ----------
+    sources : the main file, then any to join to it.
+    recipe : its `reading` and `joined` hold the overrides.
+    """
     options = [recipe.reading, *recipe.joined]
     return [
         read_table(own.content, options[n] if n < len(options) else None) for n, own in enumerate(sources)
@@ -89,7 +112,13 @@ def read_sources(sources: Sequence[Source], recipe: Recipe) -> list[Table]:
 
 
 def prepare_sources(sources: Sequence[Source], recipe: Recipe) -> Prepared:
-    """Read the files and apply the recipe. The first file is the main one; the others are joined to it."""
+    """Read the files, and `prepare` them.
+
+    Parameters
+    ----------
+    sources : the main file, then any to join to it.
+    recipe : how to read them, and their columns, steps and split.
+    """
     main, *others = read_sources(sources, recipe)
     return prepare(main, recipe, others)
 
@@ -120,7 +149,14 @@ def usable_rows(series: Series, recipe: Recipe, ledger: Ledger) -> Usable:
 
 
 def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepared:
-    """Run the recipe's steps, leave out the rows that cannot be used, and split the rest."""
+    """Run the recipe's steps, leave out the rows that cannot be used, and split the rest.
+
+    Parameters
+    ----------
+    table : the main file, from `read_table`.
+    recipe : the columns, steps and split.
+    others : tables to join to it by time.
+    """
     ledger = Ledger()
     for name in (recipe.target, *recipe.inputs):
         if find_column(table.time_columns, name) and not find_column(list(table.frame), name) and not others:

@@ -49,6 +49,12 @@ def rank_inputs(X: Floats, y: Floats, names: Sequence[str]) -> pd.DataFrame:
 
     Trees is the input's share of the gain in a boosted-tree model of the target. Beyond 40 inputs,
     those with the weakest rank correlation are left out of that model.
+
+    Parameters
+    ----------
+    X : shape (rows, inputs); NaN for a missing value.
+    y : shape (rows,), the target.
+    names : of the inputs.
     """
     from sklearn.ensemble import GradientBoostingRegressor
 

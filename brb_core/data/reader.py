@@ -40,19 +40,32 @@ _MOST_OFFSETS = 4  # with more, "00:00-00:15" is a range
 
 @dataclass(frozen=True)
 class Table:
-    """A file's contents, in the file's order."""
+    """A file's contents, in the file's order.
 
-    frame: pd.DataFrame  # numbers as floats, indexed by time where the file has it; NaT where a row has none
-    notes: tuple[str, ...] = ()  # what was guessed, skipped or ambiguous
+    Attributes
+    ----------
+    frame : numbers as floats, indexed by time where the file has it; NaT where a row has none.
+    notes : what was guessed, skipped or ambiguous.
+    units : by column, where the file gives one.
+    read_as : the options that were used, whether given or guessed.
+    questions : the guesses that the file could not settle.
+    skipped : how many lines are not rows, by reason.
+    offsets : shape (rows,), minutes east of UTC, if the file says and no zone is given.
+    sheets : the names of a workbook's sheets.
+    """
+
+    frame: pd.DataFrame
+    notes: tuple[str, ...] = ()
     units: dict[str, str] = field(default_factory=dict)
-    read_as: ReadOptions = field(default_factory=ReadOptions)  # what was used, whether given or guessed
-    questions: tuple[Question, ...] = ()  # the guesses that the file could not settle
-    skipped: dict[str, int] = field(default_factory=dict)  # lines that are not rows, by reason
-    offsets: Floats | None = None  # each row's minutes east of UTC, if the file says and no zone is given
+    read_as: ReadOptions = field(default_factory=ReadOptions)
+    questions: tuple[Question, ...] = ()
+    skipped: dict[str, int] = field(default_factory=dict)
+    offsets: Floats | None = None
     sheets: tuple[str, ...] = ()
 
     @property
     def has_time(self) -> bool:
+        """Whether the frame is indexed by time."""
         return isinstance(self.frame.index, pd.DatetimeIndex)
 
     @property
@@ -63,9 +76,13 @@ class Table:
 
 
 def read_table(source: FilePath | bytes, options: ReadOptions | None = None, **overrides: Any) -> Table:
-    """Read delimited text, a workbook or Parquet, given as a path or as bytes.
+    """Read delimited text, a workbook or Parquet. InputError names the cause of a refusal.
 
-    Any field of ReadOptions may be given as a keyword. InputError names the cause of a refusal.
+    Parameters
+    ----------
+    source : a path, or the file's bytes. The content decides the format.
+    options : overrides for the reader's guesses.
+    **overrides : any field of `ReadOptions`, in place of the one in `options`.
     """
     return Reading(source, (options or ReadOptions()).but(**overrides)).table()
 
@@ -73,8 +90,12 @@ def read_table(source: FilePath | bytes, options: ReadOptions | None = None, **o
 class Reading:
     """A file that has been surveyed.
 
-    `usual` holds answers to fall back on where the file leaves a doubt. With `stream`, no rows are
-    kept in memory, and only the limit on columns applies.
+    Parameters
+    ----------
+    source : a path, or the file's bytes.
+    options : overrides for the reader's guesses.
+    usual : answers to fall back on where the file leaves a doubt.
+    stream : keep no rows in memory. Only the limit on columns then applies.
     """
 
     def __init__(

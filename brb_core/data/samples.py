@@ -13,7 +13,16 @@ FOLDER = _PACKAGE / "sample_data" if (_PACKAGE / "sample_data").is_dir() else _P
 
 @dataclass(frozen=True)
 class Sample:
-    """A file, with the recipe that suits it."""
+    """A file, with the recipe that suits it.
+
+    Attributes
+    ----------
+    key : its name in SAMPLES, and its file's name without the ending.
+    title : its name for people.
+    about : what it holds, and who measured it.
+    recipe : the columns and steps that suit it.
+    measured : False if it is simulated.
+    """
 
     key: str
     title: str
@@ -23,12 +32,15 @@ class Sample:
 
     @property
     def path(self) -> Path:
+        """Where the CSV file is."""
         return FOLDER / f"{self.key}.csv"
 
     def source(self) -> Source:
+        """The file's name and bytes."""
         return Source(self.path.name, self.path.read_bytes())
 
     def prepare(self) -> Prepared:
+        """The rows, prepared by the sample's recipe."""
         assert self.recipe is not None
         return prepare_sources([self.source()], self.recipe)
 

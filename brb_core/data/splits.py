@@ -13,17 +13,32 @@ _VALIDATION_BLOCKS = 25
 
 
 class SplitSettings(Record):
-    """The test rows are the last ones, unless the rows are shuffled first."""
+    """The test rows are the last ones, unless the rows are shuffled first.
+
+    Parameters
+    ----------
+    test_share : of all rows, from 0 to 0.9.
+    validation_share : of the rows that are not for testing, from 0 to 0.5, taken in blocks.
+    order : "time" or "shuffled". Shuffling flatters a time series.
+    seed : of the shuffle.
+    """
 
     test_share: float = Field(default=0.2, ge=0, le=0.9)
-    validation_share: float = Field(default=0.2, ge=0, le=0.5)  # of the rows that are not for testing
+    validation_share: float = Field(default=0.2, ge=0, le=0.5)
     order: Literal["time", "shuffled"] = "time"
     seed: int = Field(default=0, ge=0)
 
 
 @dataclass(frozen=True)
 class Split:
-    """Row positions, each list in rising order."""
+    """Row positions, each list in rising order.
+
+    Attributes
+    ----------
+    training : the rows that a model is built and trained on.
+    validation : those that edits are judged and ranges calibrated on.
+    test : those that nothing is fitted or chosen on.
+    """
 
     training: Ints
     validation: Ints
@@ -36,7 +51,13 @@ class Split:
 
 
 def split_rows(count: int, settings: SplitSettings) -> Split:
-    """Divide `count` rows."""
+    """Divide rows into training, validation and test rows.
+
+    Parameters
+    ----------
+    count : how many rows there are.
+    settings : the shares, and the order.
+    """
     rows = np.arange(count, dtype=np.int64)
     if settings.order == "shuffled":
         rows = np.random.default_rng(settings.seed).permutation(rows)

@@ -201,7 +201,14 @@ def complete_recipe(
 
 
 def suggest_recipe(tables: Sequence[Table], target: str | None = None, steps: Steps | None = None) -> Recipe:
-    """The recipe that the Data page starts from. `tables` are the main file and any to join to it."""
+    """The recipe that the Data page starts from.
+
+    Parameters
+    ----------
+    tables : the main file, then any to join to it.
+    target : the column to predict. None takes power, or else energy, or else the last column of numbers.
+    steps : to start from. None takes the first unit of a long table, and unfolds one row a day.
+    """
     steps = steps or suggest_shape(tables[0])
     files = select_and_unfold(tables, steps, Ledger())
     series = clean_and_join(files, steps, Ledger())

@@ -16,10 +16,18 @@ if TYPE_CHECKING:
 
 
 class NetworkRegressor:
-    """An "lstm", "cnn", "attention", "transformer" or "mlp" network.
+    """A neural network. Inputs and target are standardised on the rows given to `fit`.
 
-    X has shape (rows, steps, features); shape (rows, features) counts as one step. Inputs and
-    target are standardised on the rows given to `fit`. The same seed gives the same network.
+    Parameters
+    ----------
+    kind : "lstm", "cnn", "attention", "transformer" or "mlp".
+    hidden : each layer's width; None for the kind's default. A Transformer's must all be the same.
+    epochs : passes over the rows.
+    batch_size : rows in each step of Adam.
+    learning_rate : at the start. It falls as a cosine.
+    heads : of a Transformer's attention. They must divide its width.
+    dropout : the share of a Transformer's units that are dropped in training.
+    seed : the same seed gives the same network.
     """
 
     def __init__(
@@ -43,7 +51,14 @@ class NetworkRegressor:
         self.heads, self.dropout, self.seed = heads, dropout, seed
 
     def fit(self, X: Floats, y: Floats, *, stop: Callable[[], bool] | None = None) -> Self:
-        """Train. `stop` is asked before each epoch; True keeps the weights so far, and sets `stopped_`."""
+        """Train, and return the network.
+
+        Parameters
+        ----------
+        X : shape (rows, steps, features); shape (rows, features) counts as one step. Every value is finite.
+        y : shape (rows,), in the target's unit.
+        stop : asked before each epoch; True keeps the weights so far, and sets `stopped_`.
+        """
         X, y = _sequences(X), np.asarray(y, dtype=np.float64)
         if y.shape != (len(X),) or not len(y) or not np.isfinite(y).all():
             raise InputError("A network needs at least one row, and one finite target for each.")
@@ -60,7 +75,12 @@ class NetworkRegressor:
         return self
 
     def predict(self, X: Floats) -> Floats:
-        """Predictions in the target's unit, shape (rows,)."""
+        """Predictions in the target's unit, shape (rows,).
+
+        Parameters
+        ----------
+        X : finite, with the steps and features of `fit`.
+        """
         X, expected = _sequences(X), (self.architecture_.steps, self.architecture_.features)
         if X.shape[1:] != expected:
             raise InputError(f"This network takes (steps, features) = {expected}, not {X.shape[1:]}.")
@@ -78,7 +98,12 @@ class NetworkRegressor:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
-        """The fitted network that `to_arrays` described."""
+        """The fitted network that `to_arrays` described.
+
+        Parameters
+        ----------
+        arrays : from `to_arrays`, or from `numpy.load` of their file.
+        """
         try:
             shape = Architecture.model_validate_json(np.asarray(arrays["architecture"], np.uint8).tobytes())
             network = cls(shape.kind, hidden=shape.hidden, heads=shape.heads, dropout=shape.dropout)

@@ -63,6 +63,14 @@ def fit_baseline(
     """Fit with inputs and target scaled to [0, 1] on these rows, as in the papers.
 
     A network reads a row's inputs as its sequence, so it knows exactly what the other models know.
+
+    Parameters
+    ----------
+    key : of BASELINES, other than persistence and climatology.
+    data : the training rows.
+    seed : of the fit.
+    epochs : for a deep network; None for its default.
+    stop : asked before each of a deep network's epochs; True ends the training.
     """
 
     def features(X: Floats) -> Floats:

@@ -18,14 +18,24 @@ SAVED = "saved"  # the project's rules as they stand, which are not fitted again
 
 
 class Effort(Record):
-    """How much work an experiment gets. Repeats use the seeds `seed`, `seed + 1`, and so on."""
+    """How much work an experiment gets.
+
+    Parameters
+    ----------
+    repeats : how many seeds each model runs with.
+    seed : the first of them; `seed + 1` and so on follow.
+    max_rows : thins the rows that may train to this many, for every model alike.
+    slow_rows : the most rows that a slow baseline trains on.
+    search : the share of its iterations that a population search runs.
+    epochs : a cap for the deep networks.
+    """
 
     repeats: int = Field(default=3, ge=1, le=100)
     seed: int = Field(default=0, ge=0, le=2**31)
-    max_rows: int | None = Field(default=None, ge=50)  # thins the rows that may train, for every model alike
-    slow_rows: int = Field(default=5_000, ge=50)  # the most that a slow baseline trains on
-    search: float = Field(default=1, gt=0, le=10)  # the share of an optimiser's iterations
-    epochs: int | None = Field(default=None, ge=1)  # a cap for the deep networks
+    max_rows: int | None = Field(default=None, ge=50)
+    slow_rows: int = Field(default=5_000, ge=50)
+    search: float = Field(default=1, gt=0, le=10)
+    epochs: int | None = Field(default=None, ge=1)
 
     @property
     def seeds(self) -> range:
@@ -34,18 +44,34 @@ class Effort(Record):
 
 
 class RuleBaseRecipe(Record):
-    """How a rule base is built and trained."""
+    """How a rule base is built and trained.
+
+    Parameters
+    ----------
+    options : how it is built.
+    training : how it is trained.
+    constraints : what training must respect.
+    default_constraints : whether the family's own constraints apply too.
+    reduction : train, switch off the rules whose effect on the scaled MSE is at most this, and train afresh.
+    """
 
     options: BuildOptions = BuildOptions()
     training: TrainSettings = TrainSettings()
     constraints: Constraints = ()
     default_constraints: bool = True
-    # Train, switch off the rules whose effect on the scaled MSE is at most this, and train afresh.
     reduction: float | None = Field(default=None, ge=0)
 
 
 class Contender(Record):
-    """One model in a comparison. `key` is a baseline, a family of rule bases, or SAVED."""
+    """One model in a comparison. `Contender.named` makes one under its defaults.
+
+    Parameters
+    ----------
+    name : its label in the tables.
+    key : a baseline, a family of rule bases, or SAVED.
+    rules : for a family, how it is built and trained.
+    epochs : for a deep network.
+    """
 
     name: str
     key: str
@@ -112,13 +138,23 @@ class Contender(Record):
 
 
 class Part(Record):
-    """One table of a study. The others are tested against the first contender."""
+    """One table of a study. The others are tested against the first contender.
+
+    Parameters
+    ----------
+    key : its name for `--part`.
+    title : the table's heading.
+    contenders : the models, each with a name of its own.
+    protocol : how the rows are divided.
+    level : of the ranges, such as 0.9, if they are scored.
+    focus : which measures the table shows.
+    """
 
     key: str
     title: str
     contenders: tuple[Contender, ...] = Field(min_length=1)
     protocol: Protocol = Protocol()
-    level: float | None = Field(default=None, gt=0, lt=1)  # of the ranges, if they are scored
+    level: float | None = Field(default=None, gt=0, lt=1)
     focus: Literal["errors", "optimisers", "ranges", "boundaries", "rules"] = "errors"
 
     @model_validator(mode="after")
@@ -133,7 +169,16 @@ class Part(Record):
 
 
 class Study(Record):
-    """A set of tables, and the effort that they get."""
+    """A set of tables, and the effort that they get.
+
+    Parameters
+    ----------
+    key : a short name.
+    title : the report's heading.
+    parts : one for each table.
+    effort : the repeats, and the limits on rows and training.
+    notes : sentences for the report.
+    """
 
     key: str
     title: str

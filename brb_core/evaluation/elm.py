@@ -10,7 +10,14 @@ from brb_core.arrays import Floats
 
 
 class ELMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
-    """One random sigmoid layer that is never trained, and a ridge regression on top of it."""
+    """An extreme learning machine: a random sigmoid layer that is never trained, under a ridge regression.
+
+    Parameters
+    ----------
+    hidden : units in the layer.
+    ridge : the penalty on the squared output weights.
+    seed : of the layer's weights.
+    """
 
     def __init__(self, hidden: int = 100, *, ridge: float = 1e-2, seed: int = 0) -> None:
         self.hidden = hidden

@@ -25,7 +25,12 @@ class TrialStore(typing.Protocol):
 
 
 class FolderTrialStore:
-    """One small JSON file for each trial."""
+    """One small JSON file for each trial.
+
+    Parameters
+    ----------
+    folder : where to keep them. It is made if it is not there.
+    """
 
     def __init__(self, folder: Path) -> None:
         try:
@@ -44,12 +49,20 @@ class FolderTrialStore:
 
 @dataclass(frozen=True)
 class Results:
-    """A study's trials, with the outcomes of those that have finished."""
+    """A study's trials, with the outcomes of those that have finished.
+
+    Attributes
+    ----------
+    study : what was asked for.
+    subject : the rows that it ran on.
+    cells : the same as `trials`.
+    outcomes : the result of each finished trial, by the trial's key.
+    """
 
     study: Study
     subject: Subject
     cells: list[tuple[Part, Trial]]
-    outcomes: dict[str, TrialResult]  # by the trial's key
+    outcomes: dict[str, TrialResult]
 
     @property
     def trials(self) -> list[tuple[Part, Trial]]:
@@ -68,7 +81,13 @@ class Results:
 
 
 def plan(study: Study, subject: Subject) -> list[tuple[Part, Trial]]:
-    """Every trial of a study. Within a part and a seed, all contenders share the same folds."""
+    """Every trial of a study. Within a part and a seed, all contenders share the same folds.
+
+    Parameters
+    ----------
+    study : from `comparison` or `paper_study`.
+    subject : the rows to run it on.
+    """
     effort, data, trials = study.effort, subject.data, []
     for part in study.parts:
         contenders, folds = [contender.under(effort) for contender in part.contenders], None
@@ -87,7 +106,14 @@ def plan(study: Study, subject: Subject) -> list[tuple[Part, Trial]]:
 
 
 def kept_results(study: Study, subject: Subject, shelf: TrialStore) -> Results:
-    """What is already in the store. A damaged entry counts as not yet done."""
+    """What is already in the store. A damaged entry counts as not yet done.
+
+    Parameters
+    ----------
+    study : from `comparison` or `paper_study`.
+    subject : the rows to run it on.
+    shelf : the store of finished trials.
+    """
     trials, outcomes = plan(study, subject), {}
     for key in {trial.key for _, trial in trials}:
         try:
@@ -108,7 +134,18 @@ def run_study(
     progress: Callable[[float, str], object] | None = None,
     stop_file: Path | None = None,
 ) -> Results:
-    """Run the trials that are missing or failed before. Creating `stop_file` ends the run early."""
+    """Run the trials that are missing, or that failed before.
+
+    Parameters
+    ----------
+    study : from `comparison` or `paper_study`.
+    subject : the rows to run it on.
+    shelf : the store of finished trials: a dict or a `FolderTrialStore`. None keeps nothing.
+    jobs : how many fits run at once. None means one for each core, or each thread of a cluster.
+    scheduler : the address of a Dask scheduler to run on.
+    progress : called with the share that is done, and a phrase.
+    stop_file : creating this file ends the run early, with what is finished.
+    """
     store: TrialStore = {} if shelf is None else shelf
     results = kept_results(study, subject, store)
     outcomes, total = results.outcomes, results.total

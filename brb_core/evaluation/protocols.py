@@ -24,13 +24,23 @@ _Parts = Annotated[int, Field(ge=1, le=1000)]
 
 
 class Protocol(Record):
-    """The kind "project" is the split that a project was trained with; the others divide the rows afresh."""
+    """How the rows are divided for a comparison.
+
+    Parameters
+    ----------
+    kind : "time" for one split, "rolling" for a backtest, "k-fold", "ratios" for one split at each ratio, or
+        "project" for the split that the rows were prepared with.
+    test_share : of the rows, for "time".
+    folds : how many tests, for "rolling" and "k-fold".
+    ratios : pairs of training and test parts, such as (2, 1), for "ratios".
+    shuffled : each repeat shuffles by its own seed. "rolling" and "project" are never shuffled.
+    """
 
     kind: Literal["project", "time", "rolling", "k-fold", "ratios"] = "time"
-    test_share: float = Field(default=1 / 3, gt=0, le=0.9)  # for "time"
-    folds: int = Field(default=5, ge=2, le=50)  # for "rolling" and "k-fold"
+    test_share: float = Field(default=1 / 3, gt=0, le=0.9)
+    folds: int = Field(default=5, ge=2, le=50)
     ratios: tuple[tuple[_Parts, _Parts], ...] = Field(default=((1, 2), (1, 1), (2, 1), (3, 1)), min_length=1)
-    shuffled: bool = False  # each repeat shuffles by its own seed; a backtest is never shuffled
+    shuffled: bool = False
 
     @property
     def shuffles(self) -> bool:

@@ -52,7 +52,12 @@ def conditions(results: Results) -> list[str]:
 
 
 def to_markdown(results: Results) -> str:
-    """The whole report."""
+    """The whole report.
+
+    Parameters
+    ----------
+    results : from `run_study`.
+    """
     study, unit = results.study, results.subject.data.rows.target.unit
     blocks = [f"# {escaped(study.title)}", escaped(" ".join(conditions(results)))]
     for part in study.parts:

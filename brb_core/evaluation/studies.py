@@ -34,7 +34,15 @@ def own_contender(model: Model, protocol: Protocol) -> Contender:
 def comparison(
     contenders: Sequence[Contender], protocol: Protocol, effort: Effort, level: float | None = None
 ) -> Study:
-    """Any models under one protocol."""
+    """Any models under one protocol.
+
+    Parameters
+    ----------
+    contenders : the models. The others are tested against the first.
+    protocol : how the rows are divided.
+    effort : the repeats, and the limits on rows and training.
+    level : of the ranges to score, such as 0.9; None for no ranges.
+    """
     for contender in contenders:
         if contender.key in DEEP:
             require_deep(contender.name)
@@ -185,7 +193,16 @@ def paper_study(
     only: Collection[str] = (),
     without: Collection[str] = (),
 ) -> Study:
-    """A paper's study, or `only` some of its parts, `without` some baselines."""
+    """A paper's study.
+
+    Parameters
+    ----------
+    key : "dd-ibrb", "dbrb-i" or "brb-f".
+    effort : the repeats, and the limits on rows and training.
+    shuffled : shuffle the rows before they are divided.
+    only : the keys of the parts to run; empty for all.
+    without : the keys of baselines to leave out.
+    """
     paper, notes = paper_named(key), []
     parts = paper.parts()
     if unknown := set(only) - {part.key for part in parts}:

@@ -37,7 +37,13 @@ def heading(measure: str, unit: str) -> str:
 
 
 def runs(results: Results, part: Part | None = None) -> pd.DataFrame:
-    """One row for each trial, finished or not, with its settings and seed."""
+    """One row for each trial, finished or not, with its settings and seed.
+
+    Parameters
+    ----------
+    results : from `run_study`.
+    part : one of the study's parts; None for all.
+    """
     rows = []
     for own, trial in results.trials:
         if part is None or own.key == part.key:
@@ -53,7 +59,12 @@ def runs(results: Results, part: Part | None = None) -> pd.DataFrame:
 
 
 def export_frame(results: Results) -> pd.DataFrame:
-    """`runs`, with units in the headings, and all that is needed to run each again."""
+    """`runs`, with units in the headings, and all that is needed to run each again.
+
+    Parameters
+    ----------
+    results : from `run_study`.
+    """
     target, capacity = results.subject.data.rows.target, results.subject.data.recipe.capacity
     frame = runs(results).rename(columns=lambda name: heading(name, target.unit))
     frame["Settings"] = [trial.contender.describe() for _, trial in results.trials]
@@ -72,6 +83,11 @@ def summary(results: Results, part: Part) -> pd.DataFrame:
     The sample is the seeds. With several folds it is the folds, each averaged over its seeds, since
     seeds on one fold are not independent evidence. A model is ranked only if it has every sample
     that any other has: otherwise it might be spared a hard fold.
+
+    Parameters
+    ----------
+    results : from `run_study`.
+    part : one of the study's parts.
     """
     every = runs(results, part)
     done, rows = every[every["Status"] == "done"], []

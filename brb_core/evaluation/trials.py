@@ -27,7 +27,14 @@ from brb_core.version import __version__
 
 @dataclass(frozen=True)
 class Subject:
-    """The rows that an experiment runs on, and the project's model if there is one."""
+    """The rows that an experiment runs on, and the project's model if there is one.
+
+    Parameters
+    ----------
+    name : for the report, such as the file's.
+    data : the rows, from `prepare`.
+    saved : the model that the contender SAVED stands for.
+    """
 
     name: str
     data: Prepared
@@ -43,7 +50,13 @@ class Subject:
 
 
 class TrialResult(Record):
-    """A trial's measures by name, or why there are none. An undefined measure is left out."""
+    """A trial's measures by name, or why there are none. An undefined measure is left out.
+
+    Attributes
+    ----------
+    measures : such as "RMSE". Shares are in percent.
+    failure : why the fit failed; empty if it did not.
+    """
 
     measures: dict[str, float] = {}  # noqa: RUF012 (pydantic copies it)
     failure: str = ""
@@ -51,7 +64,18 @@ class TrialResult(Record):
 
 @dataclass(frozen=True)
 class Trial:
-    """Everything that a worker needs."""
+    """One model, one split and one seed: everything that a worker needs.
+
+    Attributes
+    ----------
+    subject : the rows.
+    contender : the model.
+    fold : which rows train, calibrate and test.
+    seed : of the fit.
+    level : of the ranges to score, such as 0.9; None for no ranges.
+    slow_rows : the most rows that a slow baseline trains on.
+    stop_file : the trial gives up once this file exists.
+    """
 
     subject: Subject
     contender: Contender
@@ -59,7 +83,7 @@ class Trial:
     seed: int
     level: float | None = None
     slow_rows: int = 5_000
-    stop_file: Path | None = None  # the trial gives up once this exists
+    stop_file: Path | None = None
 
     @property
     def training(self) -> Ints:

@@ -36,10 +36,23 @@ def run_fleet(
     force: bool = False,
     tell: Callable[[float, str], None] | None = None,
 ) -> pd.DataFrame:
-    """Write each site's model and predictions in `out`, and return the summary that goes with them.
+    """Write each site's model and predictions, and return the summary that goes with them.
 
-    The predictions are for the sites' rows in `new`, or without it for their own rows. A site's
-    status is fitted, predicted (its model was still good), unchanged or failed.
+    Parameters
+    ----------
+    sites : each site's rows by name, from `find_sites`.
+    settings : what every site is fitted with.
+    out : the folder to write in. Sites that are finished there are skipped.
+    new : rows to predict, by site. None predicts each site's own rows.
+    jobs : how many sites run at once. None means one for each core, or each thread of a cluster.
+    scheduler : the address of a Dask scheduler to run on.
+    force : fit finished sites again.
+    tell : called with the share that is done, and a phrase.
+
+    Returns
+    -------
+    One row a site, as in summary.csv. Its status is fitted, predicted (its model was still good), unchanged
+    or failed.
     """
     settings.check()
     with _claimed(Path(out)) as folder:

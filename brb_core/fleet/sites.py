@@ -37,9 +37,15 @@ def find_sites(
     *,
     like: Mapping[str, Site] | None = None,
 ) -> dict[str, Site]:
-    """Sites by name. `column` names the site in a long table, and `note` is told what is guessed or passed over.
+    """Sites by name. Each is a function that fetches the site's rows when they are needed.
 
-    Where a long table's dates or numbers are ambiguous, they are read as those of the sites in `like`.
+    Parameters
+    ----------
+    source : a folder with one table for each site, or one long table.
+    column : the one that names the site, in a long table.
+    reading : overrides for reading a long table.
+    note : called with a sentence for each thing that is guessed or passed over.
+    like : sites found earlier. Ambiguous dates or numbers in a long table are read as theirs were.
     """
     path = Path(source)
     if path.is_dir():

@@ -38,11 +38,22 @@ _log = logging.getLogger(__name__)
 
 
 class FleetSettings(Record):
-    """What every site is fitted with. A recipe without inputs takes every other column of numbers."""
+    """What every site is fitted with.
+
+    Parameters
+    ----------
+    recipe : the columns, steps and split. Without inputs, it takes every other column of numbers.
+    capacity_column : a column whose largest value is each site's own capacity.
+    suggest : choose inputs and cleaning for each site, as the Data page would.
+    family : of the rule bases.
+    options : how they are built.
+    training : how they are trained.
+    trends : inputs along which the prediction must rise or fall.
+    """
 
     recipe: Recipe
-    capacity_column: str | None = None  # holds each site's own capacity
-    suggest: bool = False  # choose inputs and cleaning for each site, as the Data page would
+    capacity_column: str | None = None
+    suggest: bool = False
     family: str = "smooth"
     options: BuildOptions = BuildOptions()
     training: TrainSettings = TrainSettings()

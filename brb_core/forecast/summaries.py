@@ -8,7 +8,12 @@ from brb_core.data.timestep import time_step
 
 
 def energy_unit(unit: str) -> str:
-    """The unit of a day's total."""
+    """The unit of a day's total.
+
+    Parameters
+    ----------
+    unit : the target's. "kW" gives "kWh", and a unit of energy stays.
+    """
     if quantity_of("", unit) == "energy":
         return unit
     return f"{unit}h" if quantity_of("", unit) == "power" else f"{unit or '(unit of power)'} × h"
@@ -19,6 +24,11 @@ def daily_energy(table: pd.DataFrame, unit: str) -> pd.DataFrame:
 
     `low` and `high` add up P10 and P90, as if the whole day erred the same way. `actual` is given
     for days on which every row has one.
+
+    Parameters
+    ----------
+    table : a forecast table, with `time` and `prediction`, and perhaps `p10`, `p90` and `actual`.
+    unit : the target's. Energy per row is summed, and power is multiplied by the step in hours.
     """
     hours = time_step(table["time"]) / pd.Timedelta(hours=1)
     names = {"prediction": "energy", "p10": "low", "p90": "high", "actual": "actual"}
@@ -29,7 +39,18 @@ def daily_energy(table: pd.DataFrame, unit: str) -> pd.DataFrame:
 
 
 def ramps(table: pd.DataFrame, threshold: float, window: pd.Timedelta) -> pd.DataFrame:
-    """Spells in which the prediction moves by at least `threshold` within `window`, in time order."""
+    """Spells in which the prediction moves by at least `threshold` within `window`, in time order.
+
+    Parameters
+    ----------
+    table : a forecast table, with `time` and `prediction`.
+    threshold : the least change, up or down, in the target's unit.
+    window : the longest time that the change may take.
+
+    Returns
+    -------
+    One row a spell: `start`, `end`, and the prediction's `from`, `to` and `change`.
+    """
     power = table.groupby("time")["prediction"].mean()
     seconds = pd.DatetimeIndex(power.index).as_unit("s").astype("int64").to_numpy()
     values, first = power.to_numpy(), np.searchsorted(seconds, seconds - window.total_seconds())

@@ -45,7 +45,22 @@ def _unstated_directions(fields: dict[str, Any]) -> tuple[str, ...]:
 
 
 class Plant(Record):
-    """The station that is forecast, and its place in the region."""
+    """The station that is forecast, and its place in the region.
+
+    Attributes
+    ----------
+    station : its name.
+    stations : every station of the region.
+    layout : which column was what in training.
+    directions : the weather columns that are read as compass degrees.
+    unit : of power.
+    capacity : in that unit.
+    capacity_given : False if it is the peak of the training rows.
+    limits : the lowest and highest power that is forecast.
+    first_hour : the clock hour at which a day begins.
+    step : the usual time between rows, in seconds.
+    trained_until : in seconds since 1970. No power from then on was seen.
+    """
 
     station: str
     stations: tuple[str, ...]
@@ -53,11 +68,11 @@ class Plant(Record):
     directions: tuple[str, ...] = Field(default_factory=_unstated_directions)
     unit: str
     capacity: float = Field(gt=0)
-    capacity_given: bool  # else it is the peak of the training rows
+    capacity_given: bool
     limits: tuple[float, float]
     first_hour: int = Field(ge=0, le=23)
-    step: int = Field(ge=1, le=_LAST_SECOND)  # seconds
-    trained_until: int = Field(ge=-_LAST_SECOND // 10, le=_LAST_SECOND)  # no power from then on was seen
+    step: int = Field(ge=1, le=_LAST_SECOND)
+    trained_until: int = Field(ge=-_LAST_SECOND // 10, le=_LAST_SECOND)
 
     @property
     def weather(self) -> tuple[str, ...]:
@@ -125,21 +140,38 @@ def corrected(
 
 @dataclass(frozen=True)
 class Forecast:
-    """One row for each time of the weather file within the horizon."""
+    """One row for each time of the weather file within the horizon.
+
+    Attributes
+    ----------
+    issued : the time from which no power was read.
+    frame : by time: day, prediction, lower, upper, flags, then the inputs of a joined rule base.
+    actual : shape (rows,), the power where the file has it. It played no part.
+    notes : what was doubtful or missing.
+    """
 
     issued: pd.Timestamp
-    frame: pd.DataFrame  # day, prediction, lower, upper, flags, then the inputs of a joined rule base
-    actual: Floats  # where the file has it; it played no part
+    frame: pd.DataFrame
+    actual: Floats
     notes: tuple[str, ...]
 
 
 class StationForecaster(Record):
-    """Everything that a forecast needs."""
+    """Everything that a forecast needs. `train` makes one, and `load_forecaster` opens one.
+
+    Attributes
+    ----------
+    plant : the station, and its columns and limits.
+    trend : the network that forecasts the region's power, if there is one.
+    ensemble : the stacks that forecast the station's.
+    past : the training days; None if the similar-day correction is off.
+    errors : the out-of-fold errors that ranges come from.
+    """
 
     plant: Plant
     trend: RegionalNetwork | None
     ensemble: Ensemble
-    past: Past | None  # None if the correction is off
+    past: Past | None
     errors: HeldOutErrors
 
     def predict(self, rows: Rows, issued: Ints) -> tuple[Floats, Floats | None]:
@@ -162,7 +194,13 @@ class StationForecaster(Record):
         return corrected(self.plant, past.errors, *joined)[-len(rows) :], trend
 
     def read(self, sources: Sequence[Source], reading: ReadOptions | None = None) -> Region:
-        """New weather, laid out like the training files. A lone file is taken to be this station's."""
+        """New weather, laid out like the training files. A lone file is taken to be this station's.
+
+        Parameters
+        ----------
+        sources : the files, with every station if possible. Power is optional.
+        reading : overrides for reading them.
+        """
         layout = self.plant.layout
         tables = read_files(sources, reading or ReadOptions(), layout)
         if len(tables) == 1 and not set(tables) & set(self.plant.stations):
@@ -177,10 +215,16 @@ class StationForecaster(Record):
         level: float = 0.9,
         method: str = DEFAULT_METHOD,
     ) -> Forecast:
-        """The `days` that follow the issue time. Power from that time on is never read.
+        """Forecast the days that follow the issue time. Power from that time on is never read.
 
-        By default it is issued where the file's measured power ends, if its weather goes on from there,
-        and otherwise at the file's first time after the training period.
+        Parameters
+        ----------
+        region : new weather, from `read`.
+        issued : a time after the training period. None means where the file's measured power ends, if its
+            weather goes on from there, and otherwise the file's first time after the training period.
+        days : from 1 to 3.
+        level : the coverage of the ranges, between 0 and 1.
+        method : of the ranges, a key of `brb_core.uncertainty.methods.METHODS`.
         """
         plant, begins = self.plant, times_of([self.plant.trained_until])[0]
         if not 1 <= days <= MAX_DAYS:
@@ -250,7 +294,12 @@ class StationForecaster(Record):
 
 
 def load_forecaster(content: bytes) -> StationForecaster:
-    """Open a stored forecaster, and try every learner in it, so that damage shows now."""
+    """Open a stored forecaster, and try every learner in it, so that damage shows now.
+
+    Parameters
+    ----------
+    content : the file's bytes, from `Trained.to_bytes`.
+    """
     forecaster = unpack(content, "forecaster", StationForecaster)
     plant, ensemble = forecaster.plant, forecaster.ensemble
     try:

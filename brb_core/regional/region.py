@@ -34,28 +34,52 @@ _TOTAL = re.compile(r"total|region", re.IGNORECASE)
 
 
 class RegionColumns(Record):
-    """Which column is what. None means: work it out. An empty name means: there is none."""
+    """Which column is what. None means: work it out. An empty name means: there is none.
+
+    Parameters
+    ----------
+    power : the column of each station's power.
+    station_column : the one that names the station, in a long table.
+    weather : the columns that are known in advance.
+    total : a column of the region's power, or the name of a station or file that is really the total.
+    daylight : a weather column that is above zero by day.
+    unit : of power, where the files do not say.
+    reanalysis : whether the weather was worked out afterwards, and is not a forecast.
+    reading : overrides for reading every file.
+    day_first : as the training files' dates were, for a later file that leaves it open.
+    """
 
     power: str | None = None
-    station_column: str | None = None  # in a long table
+    station_column: str | None = None
     weather: tuple[str, ...] | None = None
-    total: str | None = None  # a column, or the name of a station or file that is really the total
-    daylight: str | None = None  # a weather column that is above zero by day
-    unit: str = ""  # of power, where the files do not say
-    reanalysis: bool = False  # the weather was worked out afterwards, and is not a forecast
+    total: str | None = None
+    daylight: str | None = None
+    unit: str = ""
+    reanalysis: bool = False
     reading: ReadOptions = ReadOptions()
-    day_first: bool | None = None  # as the training files' dates were, for a later file that leaves it open
+    day_first: bool | None = None
 
 
 @dataclass(frozen=True)
 class Region:
-    """Each station's weather and power, in time order, with no time twice."""
+    """Each station's weather and power, in time order, with no time twice.
+
+    Attributes
+    ----------
+    stations : each one's weather and power, indexed by time.
+    total : the region's power, if the files give it.
+    power : the name of the power column.
+    weather : the names of the weather columns.
+    layout : which column is what, with every guess filled in.
+    units : by column, where the files give one.
+    notes : what was doubtful, missing or left out.
+    """
 
     stations: dict[str, pd.DataFrame]
     total: "pd.Series[float] | None"
     power: str
     weather: tuple[str, ...]
-    layout: RegionColumns  # with every guess filled in
+    layout: RegionColumns
     units: dict[str, str]
     notes: tuple[str, ...]
 
@@ -134,13 +158,26 @@ def read_files(
 
 
 def read_region(sources: Sequence[Source], layout: RegionColumns | None = None) -> Region:
-    """Read one file per station, or long tables with a station column."""
+    """Read one file per station, or long tables with a station column.
+
+    Parameters
+    ----------
+    sources : the files. Without a station column, a file's name is its station's.
+    layout : which column is what; None works it all out.
+    """
     layout = layout or RegionColumns()
     return assemble(read_files(sources, layout.reading), layout)
 
 
 def assemble(tables: dict[str, Table], layout: RegionColumns, *, only: Sequence[str] | None = None) -> Region:
-    """Sort tables into stations. To forecast, name the `only` stations wanted; they need no power."""
+    """Sort tables into stations.
+
+    Parameters
+    ----------
+    tables : by file name, from `read_files`.
+    layout : which column is what.
+    only : to forecast, the stations that are wanted. They then need no power.
+    """
     notes = [f"“{name}”: {doubt.text}" for name, table in tables.items() for doubt in table.questions]
     need_power = only is None
     frames = {name: _on_one_clock(name, table.frame, notes) for name, table in tables.items()}

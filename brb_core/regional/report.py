@@ -71,24 +71,45 @@ class Findings(Record):
 
 
 class Report(Record):
-    """The rows come in time order: `training_rows` of them, then the test rows."""
+    """How a forecaster was trained, and how it did.
+
+    The rows come in time order: `training_rows` of them, then the test rows.
+
+    Attributes
+    ----------
+    plant : the station, and its columns and limits.
+    settings : what was asked for.
+    units : by column.
+    notes : cautions for the reader.
+    stopped : whether training was cut short.
+    stages : those that the forecaster uses.
+    steps : each stage that was tried, in order.
+    findings : what the stages found.
+    seconds : of training, by stage.
+    errors : the training rows' out-of-fold predictions.
+    times : shape (rows,), in seconds since 1970.
+    weather : shape (rows, columns), at the station.
+    power, regional : shape (rows,), the station's and the region's measured power.
+    trend : shape (rows,), the region's forecast, by networks that did not see the row.
+    tested : each model's predictions for the test rows.
+    """
 
     plant: Plant
     settings: Settings
     units: dict[str, str]
     notes: tuple[str, ...]
     stopped: bool
-    stages: tuple[Stage, ...]  # those that the forecaster uses
+    stages: tuple[Stage, ...]
     steps: tuple[StageTrial, ...] = Field(min_length=1)
     findings: Findings
-    seconds: dict[str, float]  # of training, by stage
+    seconds: dict[str, float]
     errors: HeldOutErrors
     times: Array
     weather: Array
     power: Array
-    regional: Array | None  # the region's measured power
-    trend: Array | None  # its forecast, by networks that did not see the row
-    tested: dict[str, Array]  # each model's predictions for the test rows
+    regional: Array | None
+    trend: Array | None
+    tested: dict[str, Array]
 
     @model_validator(mode="after")
     def _shaped(self) -> Self:
@@ -129,7 +150,12 @@ class Report(Record):
         return rmse(predicted[known], self.actual[known]) / self.plant.capacity
 
     def accuracy(self, others: dict[str, Floats] | None = None) -> pd.DataFrame:
-        """Every model's scores on the test rows, the best first."""
+        """Every model's scores on the test rows, the best first.
+
+        Parameters
+        ----------
+        others : more models' predictions for the test rows, by name, in the unit of power.
+        """
         rows = []
         for name, predicted in {**self.tested, **(others or {})}.items():
             known = np.isfinite(predicted)
@@ -140,7 +166,12 @@ class Report(Record):
         return pd.DataFrame(rows, columns=columns).sort_values(share, kind="stable", ignore_index=True)
 
     def intervals(self, level: float = 0.9) -> pd.DataFrame:
-        """Every interval method's scores on the test rows."""
+        """Every interval method's scores on the test rows.
+
+        Parameters
+        ----------
+        level : the promised coverage, between 0 and 1.
+        """
         rows = []
         for key, method in METHODS.items():
             ends = self.errors.interval(self.tested[ENSEMBLE], self.plant.limits, level, key)
@@ -177,5 +208,10 @@ class Report(Record):
 
 
 def load_report(content: bytes) -> Report:
-    """The report in a stored forecaster's file."""
+    """The report in a stored forecaster's file.
+
+    Parameters
+    ----------
+    content : the file's bytes, from `Trained.to_bytes`.
+    """
     return unpack(content, "report", Report)

@@ -29,17 +29,32 @@ MAX_DAYS = 3
 
 
 class Settings(Record):
-    """A stage that is not named in `stages` is "auto": it stays if it lowers the validation error."""
+    """What to train, and which stages to use.
+
+    Parameters
+    ----------
+    station : the one to forecast.
+    capacity : its capacity, in the unit of power; None for the peak of the training rows.
+    start, end : the first and the last day that are used; None for no limit.
+    test_share : of the rows, taken in whole days from the end.
+    stages : "auto", "on" or "off" for keys of STAGES. A stage that is not named is "auto": it stays if it
+        lowers the validation error.
+    threshold : the least |Spearman| that screening keeps.
+    regimes : how many weather regimes; None to choose by validation.
+    trials : noisy copies in CEEMDAN.
+    epochs : of each network.
+    seed : of everything that is random.
+    """
 
     station: str
-    capacity: float | None = Field(default=None, gt=0)  # None for the peak of the training rows
+    capacity: float | None = Field(default=None, gt=0)
     start: date | None = None
-    end: date | None = None  # the last day that is used
+    end: date | None = None
     test_share: float = Field(default=0.2, ge=0, le=0.5)
     stages: dict[Stage, Switch] = Field(default_factory=dict)
-    threshold: float = Field(default=0.3, ge=0, le=1)  # the least |Spearman| that screening keeps
-    regimes: int | None = Field(default=None, ge=2, le=8)  # None to choose by validation
-    trials: int = Field(default=20, ge=2, le=500)  # noise realisations in CEEMDAN
+    threshold: float = Field(default=0.3, ge=0, le=1)
+    regimes: int | None = Field(default=None, ge=2, le=8)
+    trials: int = Field(default=20, ge=2, le=500)
     epochs: int = Field(default=15, ge=1, le=2_000)
     seed: int = Field(default=0, ge=0, lt=2**31)
 

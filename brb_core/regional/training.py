@@ -53,7 +53,13 @@ class StoppedError(Exception):
 
 @dataclass(frozen=True)
 class Trained:
-    """A forecaster and its report."""
+    """A forecaster and its report.
+
+    Attributes
+    ----------
+    forecaster : makes forecasts from new weather.
+    report : what each stage found, and the scores on the test rows.
+    """
 
     forecaster: StationForecaster
     report: Report
@@ -109,7 +115,15 @@ def divide(region: Region, settings: Settings) -> tuple[Region, Plant, Rows, Row
 
 
 def train(region: Region, settings: Settings, watch: Watcher | None = None) -> Trained:
-    """Train, then score on the test rows. A stop keeps the best forecaster so far, if there is one."""
+    """Train, then score on the test rows. A stop keeps the best forecaster so far, if there is one.
+
+    Parameters
+    ----------
+    region : from `read_region`.
+    settings : the station, period and stages.
+    watch : called with the share that is done, and a phrase. Returning True stops the training; StoppedError
+        is raised if no forecaster is complete by then.
+    """
     require_libraries()
     region, plant, training, later = divide(region, settings)
     regional, scaled = regional_power(

@@ -8,7 +8,13 @@ from brb_core.workspace.regional import RegionalStore, Setup
 
 
 class RegionRequest(Record):
-    """The files are named here, so that choosing others does not disturb a waiting job."""
+    """The files are named here, so that choosing others does not disturb a waiting job.
+
+    Parameters
+    ----------
+    setup : the stored files, and their columns.
+    settings : the station, period and stages.
+    """
 
     setup: Setup
     settings: Settings

@@ -25,7 +25,12 @@ def _power_name(report: Report) -> str:
 
 
 def joined_table(report: Report) -> pd.DataFrame:
-    """The station's rows with the regional forecast, which no network made for a row it was fitted on."""
+    """The station's rows with the regional forecast, which no network made for a row it was fitted on.
+
+    Parameters
+    ----------
+    report : of a trained regional forecaster.
+    """
     plant = report.plant
     table = pd.DataFrame(report.weather, report.index.rename("Time"), list(plant.weather))
     table[HOUR] = hours(report.index, plant.first_hour)
@@ -36,7 +41,14 @@ def joined_table(report: Report) -> pd.DataFrame:
 
 
 def rule_base_change(report: Report, *, regional: bool = True, observer: Observer | None = None) -> Change:
-    """The first revision of an ordinary project, with the same test rows as the ensemble."""
+    """The first revision of an ordinary project, with the same test rows as the ensemble.
+
+    Parameters
+    ----------
+    report : of a trained regional forecaster.
+    regional : whether the regional forecast is an input.
+    observer : is told how the rule base's training goes.
+    """
     plant, table = report.plant, joined_table(report)
     if regional and report.trend is None:
         raise InputError(
@@ -62,5 +74,11 @@ def rule_base_change(report: Report, *, regional: bool = True, observer: Observe
 
 
 def rule_base_forecast(model: Model, table: pd.DataFrame) -> Floats:
-    """A joined rule base's predictions for rows of `joined_table`, or of a forecast."""
+    """A joined rule base's predictions for rows of `joined_table`, or of a forecast.
+
+    Parameters
+    ----------
+    model : the joined rule base.
+    table : rows with a column for each of its inputs.
+    """
     return model.predict(pick_columns(table, [variable.name for variable in model.base.inputs]))

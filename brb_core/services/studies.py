@@ -34,7 +34,13 @@ class ProjectTrialStore:
 
 
 def job_results(workspace: Workspace, job: Job) -> Results:
-    """Whatever a job's study has finished, in this run or an earlier one."""
+    """Whatever a job's study has finished, in this run or an earlier one.
+
+    Parameters
+    ----------
+    workspace : the one that holds the job's project.
+    job : a study's job, finished or not.
+    """
     return kept_results(*_setup(workspace, job))
 
 

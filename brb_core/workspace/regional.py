@@ -23,7 +23,13 @@ Stored = TypeVar("Stored", bound=Record)
 
 
 class Setup(Record):
-    """Stored files, and how to read them. No files means the sample."""
+    """Stored files, and how to read them. No files means the sample.
+
+    Parameters
+    ----------
+    files : from `RegionalStore.put_files`.
+    layout : which column is what.
+    """
 
     files: tuple[FileRef, ...] = ()
     layout: RegionColumns = RegionColumns()
@@ -50,7 +56,13 @@ class Run(Record):
 
 @dataclass(frozen=True)
 class RegionalStore:
-    """One project's regional artifacts. A new run never replaces an earlier one."""
+    """One project's regional artifacts. A new run never replaces an earlier one.
+
+    Parameters
+    ----------
+    workspace : where they are kept.
+    project : the project's id.
+    """
 
     workspace: Workspace
     project: str
