@@ -15,7 +15,15 @@ _SKETCH = 512
 
 
 def clustered_intervals(source: int, variable: Variable, values: Floats, size: int | None) -> Axis:
-    """FCM intervals with DWDS points. With no `size`, BIC chooses it."""
+    """FCM intervals with DWDS points. DD-IBRB paper, algorithm 1.
+
+    Parameters
+    ----------
+    source : the input's index.
+    variable : the input, with its range.
+    values : shape (rows,), in the input's unit.
+    size : the most intervals to make, or None to let BIC choose.
+    """
     scaled = variable.scale(values)
     curve = bic_curve(scaled) if size is None else {}
     found = curve[best_size(curve)] if curve else cluster(scaled, size or 1)
@@ -25,7 +33,14 @@ def clustered_intervals(source: int, variable: Variable, values: Floats, size: i
 
 
 def even_intervals(source: int, variable: Variable, size: int) -> Axis:
-    """Intervals of equal width, each represented by its midpoint."""
+    """Intervals of equal width, each represented by its midpoint.
+
+    Parameters
+    ----------
+    source : the input's index.
+    variable : the input, with its range.
+    size : the number of intervals.
+    """
     edges = variable.unscale(np.linspace(0, 1, size + 1))
     return Axis(source, tuple(((edges[1:] + edges[:-1]) / 2).tolist()), tuple(edges.tolist()))
 
@@ -36,6 +51,14 @@ def reference_values(
     """At most `size` reference values: both ends of the range, and the rest by `placement`.
 
     A circle has no ends, so all of its reference values are placed.
+
+    Parameters
+    ----------
+    source : the input's index.
+    variable : the input, with its range.
+    values : shape (rows,), in the input's unit.
+    size : 2 or more.
+    placement : "fcm" for cluster centres, "dwds" for representative points, or "even".
     """
     if placement == "even" and variable.period:
         return Axis(source, tuple(np.linspace(0, variable.period, size, endpoint=False).tolist()))

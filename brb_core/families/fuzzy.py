@@ -9,6 +9,7 @@ from brb_core.construction.beliefs import correlation, leaning_beliefs
 from brb_core.errors import InputError
 from brb_core.families.base import Family, Inference, blend_evidence
 from brb_core.families.options import BuildOptions
+from brb_core.rules.activation import combination_shares
 from brb_core.rules.evaluators import CombinationEvaluator, Evaluator
 from brb_core.rules.rulebase import RuleBase
 from brb_core.rules.variables import TrainingData
@@ -55,7 +56,7 @@ class BrbF(Family):
         matched = np.stack([reached[g][1][:, sides[:, g]] for g in groups], axis=-1)
         blend = np.ones(rules.shape)
         evidence = blend_evidence(base, rules, blend, base.weights[rules], base.reliabilities[rules])
-        return [Inference(tuple(groups), rules, blend, matched, evidence, matched.prod(axis=-1))]
+        return [Inference(tuple(groups), rules, blend, matched, evidence, combination_shares(matched))]
 
     def weight_formula(self, base: RuleBase, stage: Inference, fusion: int, piece: int) -> tuple[str, str]:
         rule = stage.rules[0, fusion, piece, 0]

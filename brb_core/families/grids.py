@@ -10,6 +10,7 @@ from brb_core.construction.beliefs import correlation, observed_beliefs
 from brb_core.errors import InputError
 from brb_core.families.base import BUILD_ROWS, Family, Inference, blend_evidence
 from brb_core.families.options import BuildOptions
+from brb_core.rules.activation import classic_activation, joint_match
 from brb_core.rules.constraints import Constraints, dbrb_i_limits
 from brb_core.rules.evaluators import Evaluator, GridEvaluator
 from brb_core.rules.matching import grade_membership, match
@@ -59,20 +60,17 @@ class _GridFamily(Family):
     def infer(self, base: RuleBase, X: Floats) -> list[Inference]:
         stages: list[Inference] = []
         for group, axes in enumerate(base.groups):
-            top = max(axis.weight for axis in axes)
-            rules, matched = np.zeros((len(X), 1), dtype=np.int64), np.ones((len(X), 1))
+            rules, shares = np.zeros((len(X), 1), dtype=np.int64), []
             for axis in axes:
                 previous = axis.source == PREVIOUS
                 values = stages[-1].values(base.grades) if previous else X[:, axis.source]
                 lower, upper, share, _ = match(axis, base.variable(axis).period, values)
-                degrees = np.column_stack([1 - share, share]) ** (axis.weight / top)
                 sides = np.column_stack([lower, upper])
                 rules = (rules[:, :, None] * len(axis) + sides[:, None]).reshape(len(X), -1)
-                matched = (matched[:, :, None] * degrees[:, None]).reshape(len(X), -1)
+                shares.append(share)
             rules += base.starts[group]
-            fired = matched * (base.weights * base.active)[rules]
-            total = fired.sum(axis=1, keepdims=True)
-            activation = (fired / np.where(total > 0, total, 1))[:, None, :, None]
+            matched = joint_match(shares, [axis.weight for axis in axes])
+            activation = classic_activation(matched, (base.weights * base.active)[rules])[:, None, :, None]
             rules, blend = rules[:, None, :, None], np.ones(activation.shape)
             evidence = blend_evidence(base, rules, blend, activation, activation)
             stages.append(Inference((group,), rules, blend, matched[:, None], evidence, np.ones((len(X), 1))))

@@ -14,7 +14,13 @@ _ROWS_AT_ONCE = 1_000
 
 
 def stand_ins(base: RuleBase, missing: Bools) -> tuple[Floats, Floats]:
-    """Values to try for the missing inputs, shape (cases, missing inputs), and each case's share."""
+    """Values to try for the missing inputs, shape (cases, missing inputs), and each case's share.
+
+    Parameters
+    ----------
+    base : the rule base.
+    missing : which inputs are missing, shape (inputs,).
+    """
     values, shares = [], []
     for source in np.flatnonzero(missing):
         rows = base.support[base.lines(*base.locate(int(source)))].sum(axis=0)
@@ -34,14 +40,27 @@ def stand_ins(base: RuleBase, missing: Bools) -> tuple[Floats, Floats]:
 
 
 def filled(X: Floats, missing: Bools, values: Floats) -> Floats:
-    """Each row once for every stand-in, shape (rows × cases, inputs)."""
+    """Each row once for every stand-in, shape (rows × cases, inputs).
+
+    Parameters
+    ----------
+    X : shape (rows, inputs), in the inputs' units.
+    missing : which inputs are missing, shape (inputs,).
+    values : from `stand_ins`, shape (cases, missing inputs).
+    """
     rows = np.repeat(X, len(values), axis=0)
     rows[:, missing] = np.tile(values, (len(X), 1))
     return rows
 
 
 def predict(base: RuleBase, X: Floats) -> Floats:
-    """Predictions in the target's unit. A value that is not finite counts as missing."""
+    """Predictions in the target's unit. A value that is not finite counts as missing.
+
+    Parameters
+    ----------
+    base : the rule base.
+    X : shape (rows, inputs), in the inputs' units.
+    """
     family = family_named(base.family)
     known = np.isfinite(X)
     if known.all():

@@ -12,19 +12,32 @@ Size = Annotated[int, Field(ge=2, le=100)]
 
 
 class BuildOptions(Record):
-    """Anything left as None takes the family's default."""
+    """How to build a rule base. Anything left as None takes the family's default.
 
-    # Intervals or reference values per input: one count, a count by input, or by validation error.
+    Parameters
+    ----------
+    size : intervals or reference values per input, from 2 to 100: one count, counts by column name,
+        or "validation" to choose by validation error.
+    grades : how many evenly spaced grades, from 2 to 15, or their values in the target's unit.
+    placement : where reference values go: "fcm" (cluster centres), "dwds" (typical rows) or "even".
+    replace_outliers : as in the BRB-f paper, a training input beyond three standard deviations
+        becomes the mean.
+    seed : for random first beliefs, and for the fits that compare settings.
+    """
+
     size: Size | dict[str, Size] | Literal["validation"] | None = None
-    # How many evenly spaced grades, or their values in the target's unit.
     grades: Annotated[int, Field(ge=2, le=MAX_GRADES)] | tuple[float, ...] | None = None
     placement: Placement | None = None
-    # As in the BRB-f paper: a training input beyond three standard deviations becomes the mean.
     replace_outliers: bool = False
     seed: int = Field(default=0, ge=0)
 
     def size_of(self, name: str) -> int | None:
-        """The count asked for one input, if any."""
+        """The count asked for one input, if any.
+
+        Parameters
+        ----------
+        name : the input's column name.
+        """
         if isinstance(self.size, dict):
             return self.size.get(name)
         return self.size if isinstance(self.size, int) else None

@@ -4,6 +4,7 @@ import numpy as np
 
 from brb_core.arrays import Floats
 from brb_core.families.base import Family, Inference, blend_evidence
+from brb_core.rules.activation import activation_weight
 from brb_core.rules.evaluators import Evaluator, PieceEvaluator
 from brb_core.rules.matching import match
 from brb_core.rules.rulebase import RuleBase
@@ -11,7 +12,14 @@ from brb_core.text import number
 
 
 class PieceFamily(Family):
-    """A rule weighs `ψ + (1 − ψ)·γ·w`. With ψ = 0 the match γ is not used, and it weighs `w`."""
+    """Each input gives one piece of evidence, from its interval's rule or its two neighbouring rules.
+
+    A rule weighs `ψ + (1 − ψ)·γ·w`, where ψ is `minimum_activation`. With ψ = 0 the match γ is not
+    used, and it weighs `w`.
+
+    A subclass sets `name` and `summary`, and writes `initial_beliefs`. It may also write
+    `default_constraints`. For intervals it sets `has_intervals` and writes `axis`. See `Family`.
+    """
 
     def evaluator(self, base: RuleBase, X: Floats, stage: int = -1) -> Evaluator:
         return PieceEvaluator(base, X, self.minimum_activation)
@@ -26,7 +34,7 @@ class PieceFamily(Family):
             for group, (axis,) in enumerate(base.groups):
                 found = match(axis, base.variable(axis).period, X[:, axis.source])
                 matched[:, 0, group] = found.closeness
-        weights = floor + (1 - floor) * matched[..., None] * base.weights[rules]
+        weights = activation_weight(matched[..., None], base.weights[rules], floor)
         evidence = blend_evidence(base, rules, blend, weights, base.reliabilities[rules])
         return [Inference(tuple(groups), rules, blend, matched, evidence, np.ones((len(X), 1)))]
 

@@ -23,13 +23,24 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
 class Scoped(Record):
-    """A constraint on the whole model, on one input's rules, or on the rules listed."""
+    """A constraint on the whole model, on one input's rules, or on the rules listed.
+
+    Parameters
+    ----------
+    input : the column name or title of an input, to cover only its rules.
+    rules : rule numbers, from 1, to cover only those. With neither, the whole model is covered.
+    """
 
     input: str | None = None
     rules: Annotated[tuple[PositiveInt, ...], Field(min_length=1)] | None = None
 
     def rule_mask(self, base: RuleBase) -> Bools:
-        """Which rules the constraint covers."""
+        """Which rules the constraint covers.
+
+        Parameters
+        ----------
+        base : the rule base.
+        """
         covered = np.ones(len(base), dtype=bool)
         if self.input is not None:
             group, _ = base.locate(base.input_index(self.input))
@@ -43,7 +54,14 @@ class Scoped(Record):
         return covered
 
     def cells(self, base: RuleBase, parameter: Parameter | None, grade: int | None = None) -> Bools:
-        """Which entries of the parameter vector it covers. No `parameter` means all of them."""
+        """Which entries of the parameter vector it covers.
+
+        Parameters
+        ----------
+        base : the rule base.
+        parameter : the kind of number to cover, or None for all kinds.
+        grade : a grade's number, from 1, to cover only the belief in it.
+        """
         if grade is not None and grade > len(base.grades):
             raise InputError(
                 f"A constraint names grade {grade}, but the model has {len(base.grades)} grades."
@@ -62,7 +80,12 @@ class Scoped(Record):
         return cells
 
     def scope(self, base: RuleBase) -> str:
-        """The covered rules, in words."""
+        """The covered rules, in words.
+
+        Parameters
+        ----------
+        base : the rule base.
+        """
         if self.rules is not None:
             one = len(self.rules) == 1
             return base.rule_name(self.rules[0] - 1) if one else f"rules {listing(self.rules)}"
@@ -84,11 +107,21 @@ class _OnCells(Scoped):
         return self
 
     def own_cells(self, base: RuleBase) -> Bools:
-        """Which entries of the parameter vector it covers."""
+        """Which entries of the parameter vector it covers.
+
+        Parameters
+        ----------
+        base : the rule base.
+        """
         return self.cells(base, self.parameter, self.grade)
 
     def subject(self, base: RuleBase) -> str:
-        """The covered cells, in words."""
+        """The covered cells, in words.
+
+        Parameters
+        ----------
+        base : the rule base.
+        """
         if self.grade is not None:
             return f"The belief in {base.grade_names[self.grade - 1]} of {self.scope(base)}"
         where = f" of {self.scope(base)}" if self.rules or self.input else ""
@@ -96,7 +129,17 @@ class _OnCells(Scoped):
 
 
 class Bounds(_OnCells):
-    """A parameter stays between two values."""
+    """A parameter stays between two values. DBRB-I paper, equation (8).
+
+    Parameters
+    ----------
+    low, high : the bounds, from 0 to 1.
+    parameter : "belief" (the default), "weight", "reliability" or "attribute weight".
+    grade : a grade's number, from 1, to cover only the belief in it.
+    input : the column name or title of an input, to cover only its rules.
+    rules : rule numbers, from 1, to cover only those. With neither, the whole model is covered.
+    kind : names the constraint in a model file; leave it out.
+    """
 
     kind: Literal["bounds"] = "bounds"
     parameter: Parameter = "belief"
@@ -110,59 +153,139 @@ class Bounds(_OnCells):
         return self
 
     def describe(self, base: RuleBase) -> str:
+        """The constraint in words.
+
+        Parameters
+        ----------
+        base : gives the names of rules, inputs and grades.
+        """
         return f"{self.subject(base)} stays between {number(self.low)} and {number(self.high)}"
 
 
 class Band(_OnCells):
-    """A parameter stays within `width` of the expert's table."""
+    """A parameter stays near its value in the expert's table. DD-IBRB paper, section 4.2.
+
+    Parameters
+    ----------
+    width : how far it may move either way, from 0 to 1.
+    parameter : "belief" (the default), "weight", "reliability" or "attribute weight".
+    grade : a grade's number, from 1, to cover only the belief in it.
+    input : the column name or title of an input, to cover only its rules.
+    rules : rule numbers, from 1, to cover only those. With neither, the whole model is covered.
+    kind : names the constraint in a model file; leave it out.
+    """
 
     kind: Literal["band"] = "band"
     parameter: Parameter = "belief"
     width: Fraction = 0.15
 
     def describe(self, base: RuleBase) -> str:
+        """The constraint in words.
+
+        Parameters
+        ----------
+        base : gives the names of rules, inputs and grades.
+        """
         return f"{self.subject(base)} stays within ±{number(self.width)} of the expert's table"
 
 
 class Lock(_OnCells):
-    """A cell, or with no `parameter` and `grade` a whole rule, keeps the expert's value."""
+    """Numbers keep their values in the expert's table. Ours.
+
+    Parameters
+    ----------
+    parameter : "belief", "weight", "reliability" or "attribute weight". With no `parameter` and no
+        `grade`, whole rules are locked.
+    grade : a grade's number, from 1, to cover only the belief in it.
+    input : the column name or title of an input, to cover only its rules.
+    rules : rule numbers, from 1, to cover only those. With neither, the whole model is covered.
+    kind : names the constraint in a model file; leave it out.
+    """
 
     kind: Literal["lock"] = "lock"
 
     def describe(self, base: RuleBase) -> str:
+        """The constraint in words.
+
+        Parameters
+        ----------
+        base : gives the names of rules, inputs and grades.
+        """
         return f"{self.subject(base)} is locked"
 
 
 class Distance(Scoped):
-    """The Euclidean distance of all covered numbers from the expert's table is at most `limit`."""
+    """The covered numbers, taken together, stay near the expert's table. DBRB-I paper, equation (9).
+
+    Parameters
+    ----------
+    limit : the largest Euclidean distance, 0 or more. Each number runs from 0 to 1.
+    input : the column name or title of an input, to cover only its rules.
+    rules : rule numbers, from 1, to cover only those. With neither, the whole model is covered.
+    kind : names the constraint in a model file; leave it out.
+    """
 
     kind: Literal["distance"] = "distance"
     limit: float = Field(ge=0)
 
     def describe(self, base: RuleBase) -> str:
+        """The constraint in words.
+
+        Parameters
+        ----------
+        base : gives the names of rules, inputs and grades.
+        """
         return f"The distance of {self.scope(base)} from the expert's table is at most {number(self.limit)}"
 
 
 class Shape(Scoped):
-    """Each rule's beliefs have one peak (which may be at an end), rise, or fall over the grades."""
+    """Each rule's beliefs have a plausible shape over the grades. DBRB-I paper, equation (6).
+
+    Parameters
+    ----------
+    shape : "peak" (the default: one peak, which may be at an end), "rising" or "falling".
+    input : the column name or title of an input, to cover only its rules.
+    rules : rule numbers, from 1, to cover only those. With neither, the whole model is covered.
+    kind : names the constraint in a model file; leave it out.
+    """
 
     kind: Literal["shape"] = "shape"
     shape: Literal["peak", "rising", "falling"] = "peak"
 
     def describe(self, base: RuleBase) -> str:
+        """The constraint in words.
+
+        Parameters
+        ----------
+        base : gives the names of rules, inputs and grades.
+        """
         verb = {"peak": "have one peak", "rising": "rise over the grades", "falling": "fall over the grades"}
         return f"The beliefs of {self.scope(base)} {verb[self.shape]}"
 
 
 class Trend(Record):
-    """The expected value of an input's rules never falls (or never rises) along that input."""
+    """The expected value of an input's rules never falls, or never rises, along that input. Ours.
+
+    It orders the rules, which does not prove that the fused prediction follows the trend.
+
+    Parameters
+    ----------
+    input : the column name or title of an input that is not circular.
+    direction : "rising" (the default) or "falling".
+    kind : names the constraint in a model file; leave it out.
+    """
 
     kind: Literal["trend"] = "trend"
     input: str
     direction: Literal["rising", "falling"] = "rising"
 
     def pairs(self, base: RuleBase) -> list[tuple[int, int]]:
-        """Neighbouring active rules, as (the one that must expect less, the one that expects more)."""
+        """Neighbouring active rules, as (the one that must expect less, the one that expects more).
+
+        Parameters
+        ----------
+        base : the rule base.
+        """
         source = base.input_index(self.input)
         if base.inputs[source].period:
             raise InputError(f"“{self.input}” is circular, so it cannot have a trend.")
@@ -171,17 +294,36 @@ class Trend(Record):
         return [(int(a), int(b)) for line in kept for a, b in pairwise(line)]
 
     def describe(self, base: RuleBase) -> str:
+        """The constraint in words.
+
+        Parameters
+        ----------
+        base : gives the names of rules, inputs and grades.
+        """
         title = base.inputs[base.input_index(self.input)].title
         never = "less" if self.direction == "rising" else "more"
         return f"As {title} rises, its rules never expect {never} {base.target.title}"
 
 
 class Start(Record):
-    """The search starts at the expert's table, not at the current model or at random."""
+    """The search starts at the expert's table, not at the current model or at random.
+
+    DBRB-I paper, equations (7) and (21).
+
+    Parameters
+    ----------
+    kind : names the constraint in a model file; leave it out.
+    """
 
     kind: Literal["start"] = "start"
 
     def describe(self, base: RuleBase) -> str:
+        """The constraint in words.
+
+        Parameters
+        ----------
+        base : gives the names of rules, inputs and grades.
+        """
         return "Training starts at the expert's table"
 
 
@@ -190,7 +332,14 @@ Constraints = tuple[Constraint, ...]
 
 
 def described(constraints: Iterable[Constraint], base: RuleBase, limit: int = 3) -> str:
-    """Constraints in words, each in quotes; empty if there are none."""
+    """Constraints in words, each in quotes; empty if there are none.
+
+    Parameters
+    ----------
+    constraints : the limits to describe.
+    base : gives the names of rules, inputs and grades.
+    limit : how many to spell out.
+    """
     return listing((f"“{constraint.describe(base)}”" for constraint in constraints), limit)
 
 
@@ -204,5 +353,10 @@ def dd_ibrb_limits() -> Constraints:
 
 
 def dbrb_i_limits(base: RuleBase) -> Constraints:
-    """The DBRB-I paper's four kinds of limit. It leaves their sizes to the expert; these are ours."""
+    """The DBRB-I paper's four kinds of limit. It leaves their sizes to the expert; these are ours.
+
+    Parameters
+    ----------
+    base : its number of rules sets the distance.
+    """
     return (Start(), Band(width=0.3), Distance(limit=round(0.35 * len(base) ** 0.5, 2)), Shape())

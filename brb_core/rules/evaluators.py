@@ -20,10 +20,32 @@ _NO_TARGET = np.empty(0)
 _POPULATION = 8  # fewer candidates are scored one by one
 
 
+def scaled_mse(squared_errors: Floats, rows: int, span: float) -> Floats:
+    """The objective of training: the mean squared error, with the target scaled to [0, 1].
+
+    MSE = Σ(prediction − actual)² / (rows·span²). DBRB-I paper, equation (19); BRB-f paper, section 4.2.
+    Departure: the DD-IBRB paper, section 4.2, sums over the test rows, and we over the training rows.
+
+    Parameters
+    ----------
+    squared_errors : the sum for each candidate, shape (candidates,), in the target's unit squared.
+    rows : how many rows were summed.
+    span : the width of the target's training range, in its unit.
+    """
+    return squared_errors / (rows * span**2)
+
+
 class Evaluator(ABC):
     """Predictions, errors and gradients as functions of the parameter vector.
 
     It keeps buffers, so each thread needs an evaluator of its own.
+
+    Parameters
+    ----------
+    base : gives the structure, and the numbers until a vector replaces them.
+    rows : how many rows it predicts.
+    rules : the rules that its kernel reads.
+    axes : how many axes have an attribute weight and reference values to train.
     """
 
     def __init__(self, base: RuleBase, rows: int, rules: slice, axes: int) -> None:
@@ -53,22 +75,42 @@ class Evaluator(ABC):
         return self._out
 
     def gradient(self, vector: Floats, target: Floats, start: int, stop: int) -> Floats:
-        """The gradient of the scaled MSE on some rows, in a buffer that the next call overwrites."""
+        """The gradient of the scaled MSE on some rows, in a buffer that the next call overwrites.
+
+        Parameters
+        ----------
+        vector : the parameters, shape (entries,), laid out as by `to_vector`.
+        target : the measured values of all rows, shape (rows,), in the target's unit.
+        start, stop : the rows to use.
+        """
         self._vector[:] = vector
         self._gradient.fill(0.0)
         self._run(start, stop, target, 1 / ((stop - start) * self._base.target.span**2))
         return self._gradient
 
     def errors(self, vectors: Floats, target: Floats) -> Floats:
-        """The MSE of each row of `vectors`, with the target scaled to [0, 1]."""
-        return self._squared_errors(vectors, target) / (len(target) * self._base.target.span**2)
+        """The MSE of each row of `vectors`, with the target scaled to [0, 1].
+
+        Parameters
+        ----------
+        vectors : shape (candidates, entries).
+        target : the measured values, shape (rows,), in the target's unit.
+        """
+        return scaled_mse(self._squared_errors(vectors, target), len(target), self._base.target.span)
 
     def _squared_errors(self, vectors: Floats, target: Floats) -> Floats:
         return np.array([np.square(self.predict(vector) - target).sum() for vector in vectors])
 
 
 def match_inputs(base: RuleBase, X: Floats, *, graded: bool = True) -> Matching:
-    """Match rows to a base with one group per input; positions become rule indices."""
+    """Match rows to a base with one group per input; positions become rule indices.
+
+    Parameters
+    ----------
+    base : the rule base.
+    X : shape (rows, inputs), in the inputs' units.
+    graded : whether intervals give their match γ, or 1.
+    """
     matching = empty_matching(len(base.groups), len(X))
     for index, (axis,) in enumerate(base.groups):
         out, period = row_of(matching, index), base.variable(axis).period
@@ -84,7 +126,14 @@ def match_inputs(base: RuleBase, X: Floats, *, graded: bool = True) -> Matching:
 
 
 class PieceEvaluator(Evaluator):
-    """One piece of evidence per input."""
+    """One piece of evidence per input.
+
+    Parameters
+    ----------
+    base : the rule base.
+    X : shape (rows, inputs), in the inputs' units.
+    floor : ψ, the least that an activated rule weighs. At 0 the match γ is not used.
+    """
 
     def __init__(self, base: RuleBase, X: Floats, floor: float) -> None:
         super().__init__(base, len(X), slice(None), 0)
@@ -114,7 +163,13 @@ class PieceEvaluator(Evaluator):
 
 
 class CombinationEvaluator(Evaluator):
-    """Every choice of one neighbouring rule per input."""
+    """Every choice of one neighbouring rule per input.
+
+    Parameters
+    ----------
+    base : the rule base.
+    X : shape (rows, inputs), in the inputs' units.
+    """
 
     def __init__(self, base: RuleBase, X: Floats) -> None:
         super().__init__(base, len(X), slice(None), 0)
@@ -127,7 +182,14 @@ class CombinationEvaluator(Evaluator):
 
 
 class GridEvaluator(Evaluator):
-    """One group of rules on a grid. `columns` holds the values that its axes read."""
+    """One group of rules on a grid.
+
+    Parameters
+    ----------
+    base : the rule base.
+    group : the index of a group of rules.
+    columns : the values that each of its axes reads, shape (rows,), in their own units.
+    """
 
     def __init__(self, base: RuleBase, group: int, columns: list[Floats]) -> None:
         axes = base.groups[group]

@@ -1,4 +1,4 @@
-"""Compiled fusion with exact gradients. The families' `evidence` and `fuse` are the NumPy twins.
+"""Compiled fusion with exact gradients. Their plain NumPy twins are in `twins.py`.
 
 A piece of evidence is a row of N + 2 factors, `doubt + weight × profile`. A rule's profile is its
 beliefs plus its ignorance, then its ignorance, then 0. Multiplying the pieces' rows gives
@@ -42,6 +42,7 @@ class Slopes(NamedTuple):
 
 @kernel
 def _profiles(rules: Rules) -> tuple[Floats, Floats]:
+    """Each rule's profile, and its doubt 1 − r."""
     count, grades = rules.beliefs.shape
     profiles, doubts = np.zeros((count, grades + 2)), np.ones(count)
     for rule in range(count):
@@ -85,7 +86,10 @@ def fuse_pieces(
     rules: Rules, matching: Matching, floor: float, start: int, stop: int,
     target: Floats, scale: float, out: Floats, slopes: Slopes,
 ) -> None:  # fmt: skip
-    """One piece per input, blended from two rules; a rule weighs `floor + (1 − floor)·γ·w`."""
+    """One piece per input, blended from two rules; a rule weighs `floor + (1 − floor)·γ·w`.
+
+    Twin: `predict_pieces`, which describes the first three arguments.
+    """
     profiles, doubts = _profiles(rules)
     weights, grades = rules.weights, rules.grades
     lower, upper, shares, closeness = matching
@@ -145,6 +149,8 @@ def fuse_combinations(
     """Fuse every choice of one rule per input, and average by the product of memberships.
 
     The choices form a binary tree, stored as a heap, so that partial products are shared.
+
+    Twin: `predict_combinations`, which describes the first two arguments.
     """
     profiles, doubts = _profiles(rules)
     weights, grades = rules.weights, rules.grades
@@ -203,6 +209,8 @@ def fuse_grid(
     """Classic BRB: the rules at the corners of a grid cell, with reliability equal to activation.
 
     `gaps` holds the distance from each reference value to the next.
+
+    Twin: `predict_grid`, which describes the first four arguments.
     """
     profiles, _ = _profiles(rules)
     weights, grades, active = rules.weights, rules.grades, rules.active

@@ -10,40 +10,105 @@ from brb_core.rules.rulebase import Axis
 
 
 class Matching(NamedTuple):
-    """One entry per value: two positions along the axis, and how the value is shared."""
+    """One entry per value: two positions along the axis, and how the value is shared.
+
+    Parameters
+    ----------
+    lower, upper : the positions on either side of the value; for an interval, both are its own.
+    share : the membership in `upper`. The rest belongs to `lower`.
+    closeness : γ, the match to an interval's representative point; otherwise 1.
+    """
 
     lower: Ints
     upper: Ints
-    share: Floats  # the membership in `upper`; the rest belongs to `lower`
-    closeness: Floats  # γ, the match to an interval's representative point; otherwise 1
+    share: Floats
+    closeness: Floats
+
+
+def gaussian_match(values: Floats, point: Floats | float, width: Floats | float) -> Floats:
+    """How well each value matches an interval's representative point, from 0 to 1.
+
+    γ = exp(−(x − R)² / σ²), with σ = width / 4. DD-IBRB paper, section 4.1, step 1.
+
+    Parameters
+    ----------
+    values : shape (rows,), in the input's unit.
+    point : the representative point R, in the same unit; one, or one for each row.
+    width : the interval's width, likewise.
+    """
+    distance = np.clip((values - point) / (width / 4), -40, 40)  # γ is 0 long before; the square stays finite
+    return np.asarray(np.exp(-(distance**2)))
+
+
+def triangular_membership(values: Floats, left: Floats | float, right: Floats | float) -> Floats:
+    """Each value's membership in the reference value on its right. The rest belongs to the left one.
+
+    μ = (x − left) / (right − left), kept within [0, 1]. DBRB-I paper, equation (12); BRB-f paper,
+    section 3.2, step 2.
+
+    Parameters
+    ----------
+    values : shape (rows,), in the input's unit.
+    left, right : the neighbouring reference values, in the same unit; one pair, or one for each row.
+    """
+    return np.asarray(np.clip((values - left) / (right - left), 0, 1))
 
 
 def match(axis: Axis, period: float | None, values: Floats) -> Matching:
-    """Match values to an axis, in plain NumPy."""
+    """Match values to an axis, in plain NumPy.
+
+    Parameters
+    ----------
+    axis : the intervals or reference values.
+    period : the length of a circular input's circle, or None.
+    values : shape (rows,), in the input's unit.
+    """
     values = values % period if period else values
     if axis.boundaries is not None:
         return match_intervals(np.array(axis.boundaries), np.array(axis.references), values)
     knots, positions = _unrolled(np.array(axis.references), period)
     left = np.clip(np.searchsorted(knots, values, side="right") - 1, 0, len(knots) - 2)
-    share = np.clip((values - knots[left]) / (knots[left + 1] - knots[left]), 0, 1)
+    share = triangular_membership(values, knots[left], knots[left + 1])
     return Matching(positions[left], positions[left + 1], share, np.ones(len(values)))
 
 
 def interval_of(boundaries: Floats, values: Floats) -> Ints:
-    """The interval that holds each value. A boundary belongs to the interval on its right."""
+    """The interval that holds each value. A boundary belongs to the interval on its right.
+
+    DD-IBRB paper, section 3.3, step 1. Departure: its intervals overlap at their boundaries.
+
+    Parameters
+    ----------
+    boundaries : shape (intervals + 1,), rising.
+    values : shape (rows,), in the same unit.
+    """
     return np.searchsorted(boundaries[1:-1], values, side="right").astype(np.int64)
 
 
 def match_intervals(boundaries: Floats, points: Floats, values: Floats) -> Matching:
-    """One interval per value, with γ = exp(−(x − R)² / σ²) and σ = width / 4."""
+    """One interval per value, with its `gaussian_match`.
+
+    Parameters
+    ----------
+    boundaries : shape (intervals + 1,), rising.
+    points : the representative points, shape (intervals,), in the same unit.
+    values : shape (rows,), in the same unit.
+    """
     interval = interval_of(boundaries, values)
-    spread = np.diff(boundaries)[interval] / 4
-    distance = np.clip((values - points[interval]) / spread, -40, 40)
-    return Matching(interval, interval, np.zeros(len(values)), np.exp(-(distance**2)))
+    closeness = gaussian_match(values, points[interval], np.diff(boundaries)[interval])
+    return Matching(interval, interval, np.zeros(len(values)), closeness)
 
 
 def match_fast(references: Floats, period: float | None, values: Floats, out: Matching) -> None:
-    """The compiled twin of `match` for reference values, written into `out`."""
+    """`match` for reference values, compiled.
+
+    Parameters
+    ----------
+    references : shape (positions,), rising.
+    period : the length of a circular input's circle, or None.
+    values : shape (rows,), in the same unit as the references.
+    out : receives the positions and shares.
+    """
     knots, positions = _unrolled(references, period)
     values = np.array(values % period if period else values)
     _match_neighbours(knots, positions, values, out.lower, out.upper, out.share)
@@ -62,7 +127,15 @@ def row_of(matching: Matching, axis: int) -> Matching:
 
 
 def grade_membership(grades: Floats, values: Floats) -> Floats:
-    """Share each value between its two neighbouring grades; shape (values, grades)."""
+    """Share each value between its two neighbouring grades; shape (values, grades).
+
+    The triangular membership of the DD-IBRB paper, section 3.3, step 3.
+
+    Parameters
+    ----------
+    grades : shape (grades,), rising, in the target's unit.
+    values : shape (values,), in the same unit.
+    """
     return np.column_stack([np.interp(values, grades, unit) for unit in np.eye(len(grades))])
 
 
@@ -79,6 +152,7 @@ def _unrolled(references: Floats, period: float | None) -> tuple[Floats, Ints]:
 def _match_neighbours(
     knots: Floats, positions: Ints, values: Floats, lower: Ints, upper: Ints, share: Floats
 ) -> None:
+    """Write each value's two neighbours and its share. Twin: `match`."""
     for row in range(len(values)):
         value, left = values[row], 0
         for knot in range(1, len(knots) - 1):  # counting has no branch to mispredict

@@ -23,7 +23,13 @@ class Parts(NamedTuple, Generic[Array]):
 
 
 def split(base: RuleBase, vector: Array) -> Parts[Array]:
-    """View a vector, or any array laid out like one, by part."""
+    """View a vector, or any array laid out like one, by part.
+
+    Parameters
+    ----------
+    base : gives the layout.
+    vector : shape (entries,).
+    """
     rules, cells = len(base), base.beliefs.size
     beliefs, *rest = np.split(vector, np.cumsum([cells, rules, rules, len(base.axes)]))
     parts: list[Any] = [beliefs.reshape(rules, -1), *rest]
@@ -40,7 +46,13 @@ def to_vector(base: RuleBase) -> Floats:
 
 
 def from_vector(base: RuleBase, vector: Floats) -> RuleBase:
-    """The rule base with these numbers. Reference values that did not move stay exact."""
+    """The rule base with these numbers. Reference values that did not move stay exact.
+
+    Parameters
+    ----------
+    base : gives the layout and everything that is not trained.
+    vector : the parameters, shape (entries,), laid out as by `to_vector`.
+    """
     parts = split(base, vector)
     moves = parts.references - split(base, to_vector(base)).references
     per_axis = np.split(moves, np.cumsum([len(axis) for axis in base.axes])[:-1])

@@ -47,6 +47,18 @@ def score_population(
 
     An input's factors are `doubt + (floor + gain × weight) × profile`. A lone rule uses its stored
     numbers, and two neighbouring rules are first blended into the input's scratch slot.
+
+    Twin: `population_errors`.
+
+    Parameters
+    ----------
+    vectors : the candidates, shape (candidates, entries).
+    unassigned, active : each rule's ignorance, and whether it is switched on, shape (rules,).
+    sums : from `Sums.of`.
+    matching : shape (inputs, rows), with rule indices as positions.
+    floor : ψ, the least that an activated rule weighs.
+    order : the rows' indices, in the order to visit them.
+    target : the measured values, shape (rows,), in the target's unit.
     """
     lower, upper, shares, closeness = matching
     in_total, in_moment, middle, count = sums

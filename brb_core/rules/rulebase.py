@@ -37,14 +37,19 @@ def default_grade_names(count: int) -> tuple[str, ...]:
 class Axis:
     """How one quantity is divided among rules.
 
-    With `boundaries`, each rule owns an interval, and `references` are the representative points.
-    Without, a value is shared between its two neighbouring reference values.
+    Parameters
+    ----------
+    source : the index of the input that it reads, or PREVIOUS for the output of the group before.
+    references : rising, in the quantity's unit. Without `boundaries`, a value is shared between the
+        two reference values beside it. With them, these are the intervals' representative points.
+    boundaries : the intervals' edges, rising, one more than the references. Each rule owns an interval.
+    weight : the attribute weight δ, from 0.01 to 1, used where a rule has several conditions.
     """
 
-    source: int  # the index of an input, or PREVIOUS
+    source: int
     references: tuple[float, ...]
     boundaries: tuple[float, ...] | None = None
-    weight: float = 1.0  # the attribute weight δ, used where a rule has several conditions
+    weight: float = 1.0
 
     def __len__(self) -> int:
         return len(self.references)
@@ -56,19 +61,35 @@ Group = tuple[Axis, ...]
 
 @dataclass(frozen=True, eq=False)
 class RuleBase:
-    """Rules in group order. An edit returns a new rule base; see `but`."""
+    """Rules in group order. An edit returns a new rule base; see `but`. InputError names any fault.
+
+    Parameters
+    ----------
+    family : the name of the family that matches and fuses these rules.
+    inputs : 1 to 32 variables, in the order of the columns of X.
+    target : the variable that is predicted.
+    grades : 2 to 15 values, rising, in the target's unit.
+    grade_names : a different name for each grade.
+    groups : tuples of axes, with each input on exactly one axis. A group has one rule for each
+        combination of its axes' positions, and the last axis changes fastest.
+    beliefs : shape (rules, grades), from 0 to 1. What a row lacks of summing to 1 is its ignorance.
+    weights : how much each rule counts, shape (rules,), from 0 to 1.
+    reliabilities : how far each can be trusted, shape (rules,), from 0 to 1.
+    active : shape (rules,). A rule that is switched off gives no evidence.
+    support : how many training rows stand behind each rule, shape (rules,).
+    """
 
     family: str
     inputs: tuple[Variable, ...]
     target: Variable
-    grades: Floats  # (grades,), rising, in the target's unit
+    grades: Floats
     grade_names: tuple[str, ...]
     groups: tuple[Group, ...]
-    beliefs: Floats  # (rules, grades)
-    weights: Floats  # (rules,)
-    reliabilities: Floats  # (rules,)
-    active: Bools  # (rules,): a rule that is switched off gives no evidence
-    support: Floats  # (rules,): how many training rows stand behind each rule
+    beliefs: Floats
+    weights: Floats
+    reliabilities: Floats
+    active: Bools
+    support: Floats
 
     def __post_init__(self) -> None:
         for name in ("grades", "beliefs", "weights", "reliabilities", "active", "support"):
@@ -90,7 +111,12 @@ class RuleBase:
         return all(np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b for a, b in pairs)
 
     def but(self, **changes: Any) -> "RuleBase":
-        """A checked copy with some fields changed."""
+        """A checked copy with some fields changed.
+
+        Parameters
+        ----------
+        changes : new values, by field name.
+        """
         return replace(self, **changes)
 
     @cached_property
@@ -123,50 +149,95 @@ class RuleBase:
         )
 
     def rule_name(self, rule: int) -> str:
-        """A rule's number and condition, for messages."""
+        """A rule's number and condition, for messages.
+
+        Parameters
+        ----------
+        rule : the rule's index, from 0.
+        """
         return f"rule {rule + 1} ({self.labels[rule]})"
 
     def variable(self, axis: Axis) -> Variable:
-        """The quantity that an axis reads."""
+        """The quantity that an axis reads.
+
+        Parameters
+        ----------
+        axis : one of this base's axes.
+        """
         if axis.source == PREVIOUS:
             return replace(self.target, label="Estimate so far")
         return self.inputs[axis.source]
 
     def input_index(self, name: str) -> int:
-        """The position of the input with this column name or title."""
+        """The position of the input with this column name or title.
+
+        Parameters
+        ----------
+        name : a column name or a title. InputError says if there is none such.
+        """
         for names in ([v.name for v in self.inputs], [v.title for v in self.inputs]):
             if name in names:
                 return names.index(name)
         raise InputError(f"The model has no input called “{name}”.")
 
     def places(self, axis: Axis) -> list[str]:
-        """Each position along an axis, as "610–700" or "655"."""
+        """Each position along an axis, as "610–700" or "655".
+
+        Parameters
+        ----------
+        axis : one of this base's axes.
+        """
         if axis.boundaries is None:
             return distinct_numbers(axis.references)
         edges = itertools.pairwise(distinct_numbers(axis.boundaries))
         return [f"{a} to {b}" if a.startswith("-") else f"{a}–{b}" for a, b in edges]
 
     def conditions(self, axis: Axis) -> list[str]:
-        """Each position along an axis, with the quantity's name and unit."""
+        """Each position along an axis, with the quantity's name and unit.
+
+        Parameters
+        ----------
+        axis : one of this base's axes.
+        """
         variable = self.variable(axis)
         about = "≈ " if axis.boundaries is None else ""
         return [with_unit(f"{variable.title} {about}{at}", variable.unit) for at in self.places(axis)]
 
     def group_of(self, rule: int) -> int:
-        """The group that a rule belongs to."""
+        """The group that a rule belongs to.
+
+        Parameters
+        ----------
+        rule : the rule's index, from 0.
+        """
         return int(np.searchsorted(self.starts, rule, "right")) - 1
 
     def group_name(self, group: int) -> str:
-        """The quantities that a group's rules depend on."""
+        """The quantities that a group's rules depend on.
+
+        Parameters
+        ----------
+        group : the index of a group of rules.
+        """
         return " × ".join(self.variable(axis).title for axis in self.groups[group])
 
     def grid(self, group: int) -> Ints:
-        """A group's rule indices, with one array axis per axis of the group."""
+        """A group's rule indices, with one array axis per axis of the group.
+
+        Parameters
+        ----------
+        group : the index of a group of rules.
+        """
         shape = [len(axis) for axis in self.groups[group]]
         return np.arange(self.starts[group], self.starts[group + 1], dtype=np.int64).reshape(shape)
 
     def locate(self, source: int) -> tuple[int, int]:
-        """The group that reads an input, and the axis's position in that group."""
+        """The group that reads an input, and the axis's position in that group.
+
+        Parameters
+        ----------
+        source : the input's index.
+        """
         return next(
             (g, a)
             for g, group in enumerate(self.groups)
@@ -175,16 +246,32 @@ class RuleBase:
         )
 
     def axis_of(self, source: int) -> Axis:
-        """The axis that reads an input."""
+        """The axis that reads an input.
+
+        Parameters
+        ----------
+        source : the input's index.
+        """
         group, position = self.locate(source)
         return self.groups[group][position]
 
     def uses(self, source: int) -> bool:
-        """Whether any rule that reads an input is switched on."""
+        """Whether any rule that reads an input is switched on.
+
+        Parameters
+        ----------
+        source : the input's index.
+        """
         return bool(self.active[self.grid(self.locate(source)[0])].any())
 
     def lines(self, group: int, position: int) -> Ints:
-        """Rule indices, shape (lines, axis length): along a line only that axis changes."""
+        """Rule indices, shape (lines, axis length): along a line only that axis changes.
+
+        Parameters
+        ----------
+        group : the index of a group of rules.
+        position : the axis's position in that group.
+        """
         grid = self.grid(group)
         return np.moveaxis(grid, position, -1).reshape(-1, grid.shape[position])
 

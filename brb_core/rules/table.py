@@ -28,7 +28,13 @@ def rules_frame(base: RuleBase) -> pd.DataFrame:
 
 
 def sentence(base: RuleBase, rule: int) -> str:
-    """A rule in words, strongest belief first."""
+    """A rule in words, strongest belief first.
+
+    Parameters
+    ----------
+    base : the rule base.
+    rule : the rule's index, from 0.
+    """
     order = np.argsort(-base.beliefs[rule], kind="stable")
     parts = [
         f"{base.grade_names[n]} ({base.beliefs[rule, n]:.0%})"

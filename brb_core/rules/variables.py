@@ -17,14 +17,23 @@ _MAX_MAGNITUDE = 1e100
 
 @dataclass(frozen=True)
 class Variable:
-    """An input or the target. `low` and `high` are its range on the training rows."""
+    """An input or the target.
 
-    name: str  # the column it is read from
+    Parameters
+    ----------
+    name : the column that it is read from.
+    unit : such as "kW"; empty if unknown.
+    low, high : its range on the training rows, in that unit.
+    period : set for a circular input: 360 for a direction in degrees, 24 for an hour.
+    label : what a person chose to call it; empty to use the name.
+    """
+
+    name: str
     unit: str = ""
     low: float = 0.0
     high: float = 1.0
-    period: float | None = None  # set for a circular input: 360 for a direction, 24 for an hour
-    label: str = ""  # what a person chose to call it
+    period: float | None = None
+    label: str = ""
 
     @property
     def title(self) -> str:
@@ -42,28 +51,60 @@ class Variable:
         return self.high - self.low
 
     def error_heading(self, measure: str = "RMSE") -> str:
-        """The heading for an error in this variable's unit."""
+        """The heading for an error in this variable's unit.
+
+        Parameters
+        ----------
+        measure : the name of the error.
+        """
         return titled(measure, self.unit)
 
     def wrap(self, values: Floats) -> Floats:
-        """Bring circular values into [0, period)."""
+        """Bring circular values into [0, period).
+
+        Parameters
+        ----------
+        values : of any shape, in the variable's unit.
+        """
         return values % self.period if self.period else values
 
     def scale(self, values: Floats) -> Floats:
-        """Map the training range to [0, 1]."""
+        """Map the training range to [0, 1].
+
+        (x − min) / (max − min). BRB-f paper, section 5.1, preprocessing step 2.
+
+        Parameters
+        ----------
+        values : of any shape, in the variable's unit.
+        """
         return (values - self.low) / self.span
 
     def unscale(self, fractions: Floats) -> Floats:
-        """Map [0, 1] back to the variable's own unit, with both ends exact."""
+        """Map [0, 1] back to the variable's own unit, with both ends exact.
+
+        Parameters
+        ----------
+        fractions : of any shape; 0 is `low` and 1 is `high`.
+        """
         return self.low * (1 - fractions) + self.high * fractions
 
 
 @dataclass(frozen=True)
 class TrainingData:
-    """Complete rows in their own units, in time order, with the ranges they cover."""
+    """Complete rows in their own units, in time order, with the ranges they cover.
 
-    X: Floats  # (rows, inputs)
-    y: Floats  # (rows,)
+    Make one with `TrainingData.of`, which checks the rows.
+
+    Parameters
+    ----------
+    X : shape (rows, inputs), in the inputs' units.
+    y : shape (rows,), in the target's unit.
+    inputs : one variable for each column of X.
+    target : the variable for y.
+    """
+
+    X: Floats
+    y: Floats
     inputs: tuple[Variable, ...]
     target: Variable
 
@@ -78,7 +119,17 @@ class TrainingData:
         units: Mapping[str, str] | None = None,
         circular: Mapping[str, float] | None = None,
     ) -> "TrainingData":
-        """Check the rows and measure their ranges. InputError names what cannot be learnt from."""
+        """Check the rows and measure their ranges. InputError names what cannot be learnt from.
+
+        Parameters
+        ----------
+        X : shape (rows, inputs), in the inputs' units: at least 10 rows, with no gap and no constant column.
+        y : shape (rows,), in the target's unit.
+        names : the inputs' column names; by default x0, x1 and so on.
+        target : the target's column name.
+        units : units by column name. Otherwise a unit is read from a name such as "Power (kW)".
+        circular : the period of each circular input, by column name, such as 360 for a direction.
+        """
         names = list(names or (f"x{column}" for column in range(X.shape[1])))
         units, circular = units or {}, circular or {}
         if len(y) < MIN_ROWS:
@@ -115,13 +166,28 @@ class TrainingData:
         return len(self.y)
 
     def column(self, index: int) -> Floats:
-        """One input's values, wrapped if it is circular."""
+        """One input's values, wrapped if it is circular.
+
+        Parameters
+        ----------
+        index : the input's position, from 0.
+        """
         return self.inputs[index].wrap(self.X[:, index])
 
     def take(self, rows: Bools | Ints) -> "TrainingData":
-        """Some of the rows, on the same scale."""
+        """Some of the rows, on the same scale.
+
+        Parameters
+        ----------
+        rows : a mask of shape (rows,), or row indices.
+        """
         return replace(self, X=self.X[rows], y=self.y[rows])
 
     def spaced(self, most: int) -> "TrainingData":
-        """At most this many rows, evenly spaced."""
+        """At most this many rows, evenly spaced.
+
+        Parameters
+        ----------
+        most : the largest number of rows to keep.
+        """
         return self.take(np.linspace(0, len(self) - 1, min(most, len(self))).astype(np.int64))
