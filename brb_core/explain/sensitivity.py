@@ -14,13 +14,34 @@ _SWEEP_ROWS = 4_000
 _NO_EFFECT = 1e-12
 
 
+def rule_effect(errors: Floats, initial: float) -> Floats:
+    """Each rule's largest change of error as its weight is swept, shape (rules,).
+
+    g = max |MSE − initial MSE|. DBRB-I paper, equations (4) and (10).
+
+    Parameters
+    ----------
+    errors : the error at each step of each rule's sweep, shape (rules, steps).
+    initial : the error of the unchanged rule base, on the same scale.
+    """
+    return np.asarray(np.abs(errors - initial).max(axis=1))
+
+
 @dataclass(frozen=True)
 class Sweep:
-    """The MSE, with the target scaled to [0, 1], as each rule's weight in turn goes from 0 to 1."""
+    """The MSE, with the target scaled to [0, 1], as each rule's weight in turn goes from 0 to 1.
 
-    weights: Floats  # (steps,)
-    errors: Floats  # (rules, steps)
-    without: Floats  # (rules,): with the rule switched off
+    Parameters
+    ----------
+    weights : the weights tried, shape (steps,).
+    errors : the MSE at each, shape (rules, steps).
+    without : the MSE with each rule switched off, shape (rules,).
+    initial : the MSE of the unchanged rule base.
+    """
+
+    weights: Floats
+    errors: Floats
+    without: Floats
     initial: float
 
     @property
@@ -30,17 +51,24 @@ class Sweep:
         Switching the rule off counts as part of its sweep. In a classic base that is weight 0, but
         elsewhere a rule can matter even though its weight does not.
         """
-        return np.asarray(np.abs(np.column_stack([self.errors, self.without]) - self.initial).max(axis=1))
+        return rule_effect(np.column_stack([self.errors, self.without]), self.initial)
 
     @property
     def rmse_effect(self) -> Floats:
         """The same for the RMSE, as a share of the target's range."""
         errors = np.sqrt(np.maximum(np.column_stack([self.errors, self.without]), 0))
-        return np.asarray(np.abs(errors - np.sqrt(self.initial)).max(axis=1))
+        return rule_effect(errors, np.sqrt(self.initial))
 
 
 def weight_sweep(base: RuleBase, data: TrainingData, steps: int = 11) -> Sweep:
-    """Sweep every rule, on up to 4,000 evenly spaced rows. Only rows that reach it are predicted again."""
+    """Sweep every rule, on up to 4,000 evenly spaced rows. Only rows that reach it are predicted again.
+
+    Parameters
+    ----------
+    base : the rule base.
+    data : the rows to measure the error on.
+    steps : how many weights to try, from 0 to 1.
+    """
     family, data = family_named(base.family), data.spaced(_SWEEP_ROWS)
     squares = (family.predict(base, data.X) - data.y) ** 2
     scale, weights = len(data) * base.target.span**2, np.linspace(0, 1, steps)
@@ -58,12 +86,27 @@ def weight_sweep(base: RuleBase, data: TrainingData, steps: int = 11) -> Sweep:
 
 
 def reduced(base: RuleBase, sweep: Sweep, threshold: float) -> RuleBase:
-    """Switch off the rules whose effect is at most `threshold`; 0 takes only those with none."""
+    """Switch off the rules whose effect is at most `threshold`; 0 takes only those with none.
+
+    Parameters
+    ----------
+    base : the rule base.
+    sweep : from `weight_sweep`.
+    threshold : on the effect g, in scaled MSE. The DBRB-I paper takes 0.001.
+    """
     return base.but(active=base.active & (sweep.effect > threshold + _NO_EFFECT))
 
 
 def reduction_curve(base: RuleBase, sweep: Sweep, data: TrainingData, points: int = 40) -> pd.DataFrame:
-    """The rule count and RMSE on `data` at a spread of thresholds, from 0 up."""
+    """The rule count and RMSE on `data` at a spread of thresholds, from 0 up.
+
+    Parameters
+    ----------
+    base : the rule base.
+    sweep : from `weight_sweep`.
+    data : the rows to measure the error on.
+    points : the most thresholds to try besides 0.
+    """
     effects = np.unique(sweep.effect[base.active])[:-1]
     picked = effects[np.linspace(0, len(effects) - 1, min(points, len(effects))).astype(int)]
     family, data, rows = family_named(base.family), data.spaced(5 * _SWEEP_ROWS), []
@@ -75,7 +118,13 @@ def reduction_curve(base: RuleBase, sweep: Sweep, data: TrainingData, points: in
 
 
 def firing(base: RuleBase, X: Floats) -> tuple[Floats, Floats]:
-    """For each rule: the share of rows on which it fires, and its mean influence on those."""
+    """For each rule: the share of rows on which it fires, and its mean influence on those.
+
+    Parameters
+    ----------
+    base : the rule base.
+    X : shape (rows, inputs), in the inputs' units.
+    """
     family = family_named(base.family)
     count, strength = np.zeros((2, len(base)))
     for rows in np.array_split(X, -(-len(X) // 200)):
@@ -89,7 +138,13 @@ def firing(base: RuleBase, X: Floats) -> tuple[Floats, Floats]:
 
 
 def silent_rows(base: RuleBase, X: Floats) -> Bools:
-    """The complete rows on which no rule gives any evidence, so that the result is total ignorance."""
+    """The complete rows on which no rule gives any evidence, so that the result is total ignorance.
+
+    Parameters
+    ----------
+    base : the rule base.
+    X : shape (rows, inputs), in the inputs' units.
+    """
     family = family_named(base.family)
     speaks = base.active & ((base.weights > 0) | bool(family.minimum_activation)) & (base.unassigned < 1)
     silent = np.ones(len(X), dtype=bool)
@@ -103,6 +158,13 @@ def sobol_indices(base: RuleBase, X: Floats | None, samples: int = 1024, seed: i
     """Each input's share of the prediction's variance: on its own, and with its interactions.
 
     Inputs are drawn independently, each as it is spread in `X`, or evenly over its range.
+
+    Parameters
+    ----------
+    base : the rule base.
+    X : shape (rows, inputs), in the inputs' units, or None to draw evenly.
+    samples : a power of 2. The model predicts samples × (inputs + 2) rows.
+    seed : for the draws.
     """
     from SALib.analyze import sobol as analysis
     from SALib.sample import sobol as design

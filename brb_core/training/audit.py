@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from brb_core.arrays import Bools, Floats
+from brb_core.arrays import Bools, Floats, Ints
 from brb_core.families import family_named
 from brb_core.model.model import Model
 from brb_core.rules.constraints import Constraint, Constraints, Distance, Shape, Start, Trend
@@ -49,10 +49,57 @@ class TrendOnData:
         )
 
 
+def bound_excess(vector: Floats, lower: Floats, upper: Floats) -> Floats:
+    """How far each number lies outside its bounds; 0 or less where it is inside.
+
+    max(lower − x, x − upper) ≤ 0. DBRB-I paper, equation (8); DD-IBRB paper, section 4.2.
+
+    Parameters
+    ----------
+    vector : the parameters, shape (entries,), each from 0 to 1.
+    lower, upper : their bounds, in the same shape; infinite where there is none.
+    """
+    return np.maximum(lower - vector, vector - upper)
+
+
+def expert_distance(vector: Floats, expert: Floats) -> float:
+    """How far the parameters have moved from the expert's table.
+
+    ρ = √Σ(x − x′)², which may not exceed d. DBRB-I paper, equations (9) and (23).
+
+    Parameters
+    ----------
+    vector : the parameters that the limit covers, shape (entries,), each from 0 to 1.
+    expert : the same entries of the expert's table.
+    """
+    return float(np.linalg.norm(vector - expert))
+
+
+def trend_gaps(expected: Floats, pairs: Ints) -> Floats:
+    """How far each pair of rules is out of order; 0 or less where it is in order.
+
+    expected[first] − expected[second] ≤ 0. Ours.
+
+    Parameters
+    ----------
+    expected : each rule's expected value, shape (rules,).
+    pairs : rule indices, shape (pairs, 2). The first must not expect more than the second.
+    """
+    return np.asarray(expected[pairs[:, 0]] - expected[pairs[:, 1]])
+
+
 def audit(
     base: RuleBase, expert: RuleBase, constraints: Constraints, *, from_expert: bool = True
 ) -> list[Finding]:
-    """One finding per constraint. `from_expert` says where the last training started."""
+    """One finding per constraint.
+
+    Parameters
+    ----------
+    base : the rule base.
+    expert : the expert's table, a rule base with the same layout.
+    constraints : the limits to check.
+    from_expert : whether the last training started at the expert's table.
+    """
     return [
         Finding(c, from_expert, detail="" if from_expert else "The last training started elsewhere.")
         if isinstance(c, Start)
@@ -68,13 +115,26 @@ def audit_model(model: Model) -> list[Finding]:
 
 
 def movement(base: RuleBase, expert: RuleBase) -> Floats:
-    """Each rule's Euclidean distance from the expert's table."""
+    """Each rule's Euclidean distance from the expert's table.
+
+    Parameters
+    ----------
+    base : the rule base.
+    expert : the expert's table, a rule base with the same layout.
+    """
     owner, moves = rule_of_cells(base).astype(int), (to_vector(base) - to_vector(expert)) ** 2
     return np.sqrt(np.bincount(owner[owner >= 0], moves[owner >= 0], len(base)))
 
 
 def trend_on_data(base: RuleBase, trend: Trend, X: Floats) -> TrendOnData:
-    """Sweep the input across its range in a spread of rows, holding the other inputs as they were."""
+    """Sweep the input across its range in a spread of rows, holding the other inputs as they were.
+
+    Parameters
+    ----------
+    base : the rule base.
+    trend : names the input and the direction.
+    X : shape (rows, inputs), in the inputs' units.
+    """
     source = base.input_index(trend.input)
     axis, variable = base.axis_of(source), base.inputs[source]
     sweep = np.union1d(np.linspace(variable.low, variable.high, 60), axis.references)
@@ -97,8 +157,8 @@ def trend_on_data(base: RuleBase, trend: Trend, X: Floats) -> TrendOnData:
 def _check(base: RuleBase, expert: RuleBase, constraint: Constraint) -> Finding:
     assert not isinstance(constraint, Start)
     if isinstance(constraint, Distance):
-        moves = (to_vector(base) - to_vector(expert))[constraint.cells(base, None)]
-        distance = float(np.linalg.norm(moves))
+        covered = constraint.cells(base, None)
+        distance = expert_distance(to_vector(base)[covered], to_vector(expert)[covered])
         met = distance <= constraint.limit + TOLERANCE
         moved = movement(base, expert) * constraint.rule_mask(base)
         furthest = () if met else tuple(int(r) for r in np.argsort(-moved)[:5] if moved[r] > 0)
@@ -113,12 +173,12 @@ def _check(base: RuleBase, expert: RuleBase, constraint: Constraint) -> Finding:
         return _finding(constraint, constraint.rule_mask(base) & ~fits, "of another shape")
     if isinstance(constraint, Trend):
         pairs = np.array(constraint.pairs(base), dtype=int).reshape(-1, 2)
-        gaps = base.expected[pairs[:, 0]] - base.expected[pairs[:, 1]]
+        gaps = trend_gaps(base.expected, pairs)
         broken = np.isin(np.arange(len(base)), pairs[gaps > TOLERANCE * np.ptp(base.grades)])
         worst = quantity(gaps.max(initial=0), base.target.unit)
         return _finding(constraint, broken, f"out of order, by up to {worst}")
     box, vector = box_of(constraint, expert), to_vector(base)
-    excess = np.maximum(box.lower - vector, vector - box.upper)
+    excess = bound_excess(vector, box.lower, box.upper)
     if excess.max() <= TOLERANCE:
         return Finding(constraint, True)
     rules = {int(rule) for rule in rule_of_cells(base)[excess > TOLERANCE] if rule >= 0}

@@ -11,7 +11,13 @@ from brb_core.training.fitting import train_model
 def constraint_cost(
     model: Model, training: TrainingData, validation: TrainingData
 ) -> dict[str, tuple[float, float]]:
-    """Training and validation RMSE after the same gradient run under each set of constraints."""
+    """Training and validation RMSE after the same gradient run under each set of constraints.
+
+    Parameters
+    ----------
+    model : the model, with its constraints.
+    training, validation : the rows to fit, and the rows to judge on.
+    """
     own = model.family.default_constraints(model.base)
     sets: dict[str, Constraints] = {"With all the constraints": model.constraints}
     if (defaults := tuple(c for c in model.constraints if c in own)) and defaults != model.constraints:

@@ -25,7 +25,15 @@ class FeasibleSet:
     def of(
         cls, base: RuleBase, expert: RuleBase, constraints: Constraints, *, move_references: bool = False
     ) -> "FeasibleSet":
-        """Compile the constraints. ClashError names the rule and the clash if none can be met."""
+        """Compile the constraints. ClashError names the rule and the clash if none can be met.
+
+        Parameters
+        ----------
+        base : the rule base.
+        expert : the expert's table, a rule base with the same layout.
+        constraints : the limits to meet.
+        move_references : whether a grid's inner reference values may move.
+        """
         cells = rule_limits(base, expert, constraints, move_references=move_references)
         pairs = [pair for c in constraints if isinstance(c, Trend) for pair in c.pairs(base)]
         distances = [c for c in constraints if isinstance(c, Distance)]
@@ -44,16 +52,26 @@ class FeasibleSet:
         return cls(cells, _with_anchor(base, constraints, cells, ties))
 
     def repair(self, vectors: Floats) -> None:
-        """Move each row of `vectors`, in place, to a nearby one that meets every constraint."""
+        """Move each row of `vectors`, in place, to a nearby one that meets every constraint.
+
+        Parameters
+        ----------
+        vectors : shape (candidates, entries).
+        """
         if self.ties is None:
             repair_rules(vectors, self.cells)
         else:
             repair_tied(vectors, self.cells, self.ties, np.zeros_like(self.ties.anchor_peaks))
 
     def holding(self, base: RuleBase, vector: Floats, still: Bools, later: Bools) -> "FeasibleSet":
-        """The part of the set where whole rules and axes, marked in `still`, stay as in `vector`.
+        """The part of the set where some whole rules and axes stay as they are.
 
-        What is left of each distance is shared with the entries that will be trained `later`.
+        Parameters
+        ----------
+        base : the rule base.
+        vector : parameters that meet the constraints, shape (entries,).
+        still : the entries that stay as in `vector`.
+        later : the entries that a later stage trains. They get a share of what is left of each distance.
         """
         if not still.any():
             return self
@@ -73,7 +91,14 @@ class FeasibleSet:
 
 
 def repaired(base: RuleBase, expert: RuleBase, constraints: Constraints) -> RuleBase:
-    """A rule base near `base` that meets every constraint."""
+    """A rule base near `base` that meets every constraint.
+
+    Parameters
+    ----------
+    base : the rule base.
+    expert : the expert's table, a rule base with the same layout.
+    constraints : the limits to meet.
+    """
     vectors = to_vector(base)[None]
     FeasibleSet.of(base, expert, constraints).repair(vectors)
     return from_vector(base, vectors[0])

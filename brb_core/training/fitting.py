@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from brb_core.arrays import Bools, Floats
 from brb_core.data.splits import held_out_blocks
 from brb_core.families import family_named
 from brb_core.families.options import BuildOptions
@@ -24,7 +25,14 @@ _SELECTION_SHARE = 0.7  # of the progress bar
 
 @dataclass(frozen=True)
 class Fit:
-    """A model with the story of its training."""
+    """A model with the story of its training.
+
+    Parameters
+    ----------
+    model : the result.
+    curve : the errors as training went on; empty unless it was observed.
+    choice : what validation chose, if the family tunes itself or the size was left to validation.
+    """
 
     model: Model
     curve: tuple[ConvergencePoint, ...] = ()
@@ -40,7 +48,17 @@ def build_model(
     default_constraints: bool = True,
     observer: Observer | None = None,
 ) -> Fit:
-    """An untrained model. `constraints` are added to the family's own, unless those are turned off."""
+    """An untrained model. InputError names a request that is too large, or constraints that clash.
+
+    Parameters
+    ----------
+    data : the training rows.
+    family : a name in `FAMILIES`.
+    options : the choices for building; None takes the family's defaults.
+    constraints : limits to add to the family's own.
+    default_constraints : False drops the family's own limits.
+    observer : is told of progress while settings are validated, and returns True to stop.
+    """
     kind, options = family_named(family), options or BuildOptions()
     kind.check_request(data.inputs, options)
     data = _without_outliers(data, options)
@@ -75,7 +93,16 @@ def train_model(
     validation: TrainingData | None = None,
     observer: Observer | None = None,
 ) -> Fit:
-    """Train within the model's constraints. The result is not yet calibrated; see `measured`."""
+    """Train within the model's constraints. The result is not yet calibrated; see `measured`.
+
+    Parameters
+    ----------
+    model : the model, with its constraints.
+    data : the training rows.
+    settings : the optimiser and its effort.
+    validation : rows whose error is reported in the curve, and never fitted or chosen on.
+    observer : is told of progress, and returns True to stop.
+    """
     data = replace(_without_outliers(data, model.options), inputs=model.base.inputs, target=model.base.target)
     outcome = train(
         model.base, data, settings, expert=model.expert, constraints=model.constraints,
@@ -88,7 +115,14 @@ def train_model(
 
 
 def measured(model: Model, training: TrainingData, validation: TrainingData | None) -> Model:
-    """The model with its rules' support counted afresh, and its ranges calibrated."""
+    """The model with its rules' support counted afresh, and its ranges calibrated.
+
+    Parameters
+    ----------
+    model : a trained or edited model.
+    training : the rows that it was fitted on.
+    validation : rows that it was not fitted on. With None, the ranges come out too narrow.
+    """
     support = model.family.support(model.base, training.X)
     calibration = calibrate(model.base, training, [(model.base, validation)] if validation else [])
     base, expert = model.base.but(support=support), model.expert.but(support=support)
@@ -108,8 +142,17 @@ def fit_model(
 ) -> Fit:
     """Build, train and calibrate.
 
-    `validation` gives the rows that ranges are calibrated on, or the share of `data` to keep back
-    for that. A self-tuning family under its defaults keeps none back: it has out-of-fold errors.
+    Parameters
+    ----------
+    data : the training rows.
+    family : a name in `FAMILIES`.
+    options : the choices for building; None takes the family's defaults.
+    settings : the optimiser and its effort; None takes the gradient method.
+    constraints : limits to add to the family's own.
+    default_constraints : False drops the family's own limits.
+    validation : the rows that ranges are calibrated on, or the share of `data` to keep back for that.
+        A self-tuning family under its defaults keeps none back: it has out-of-fold errors.
+    observer : is told of progress, and returns True to stop.
     """
     kind, settings = family_named(family), settings or TrainSettings()
     optimizer_named(settings.optimizer)
@@ -137,6 +180,18 @@ def fit_model(
     return Fit(measured(fit.model, data, held), fit.curve, built.choice)
 
 
+def is_outlier(X: Floats) -> Bools:
+    """Which values lie over three standard deviations from their column's mean.
+
+    |x − μ| > 3σ. BRB-f paper, section 5.1, preprocessing step 1. Departure: σ divides by n, not n − 1.
+
+    Parameters
+    ----------
+    X : shape (rows, inputs), in the inputs' units. The result has the same shape.
+    """
+    return np.asarray(np.abs(X - X.mean(axis=0)) > 3 * X.std(axis=0))
+
+
 def _part_of(observer: Observer | None, start: float, end: float) -> Observer | None:
     if observer is None:
         return None
@@ -147,10 +202,10 @@ def _without_outliers(data: TrainingData, options: BuildOptions) -> TrainingData
     if not options.replace_outliers:
         return data
     mean = data.X.mean(axis=0)
-    far = (np.abs(data.X - mean) > 3 * data.X.std(axis=0)) & [not v.period for v in data.inputs]
+    far = is_outlier(data.X) & [not v.period for v in data.inputs]
     X = np.where(far, mean, data.X)
     inputs = tuple(
-        replace(variable, low=float(column.min()), high=float(column.max())) if changed else variable
-        for variable, column, changed in zip(data.inputs, X.T, far.any(axis=0), strict=True)
+        replace(variable, low=float(column.min()), high=float(column.max())) if changed.any() else variable
+        for variable, column, changed in zip(data.inputs, X.T, far.T, strict=True)
     )
     return replace(data, X=X, inputs=inputs)

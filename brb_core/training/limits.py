@@ -40,7 +40,13 @@ def box_of(constraint: Bounds | Band | Lock, expert: RuleBase) -> Box:
 
 
 def allowed_box(expert: RuleBase, constraints: Constraints) -> Box:
-    """The bounds from all constraints together, within [0, 1]."""
+    """The bounds from all constraints together, within [0, 1].
+
+    Parameters
+    ----------
+    expert : the expert's table.
+    constraints : only bounds, bands and locks count.
+    """
     lower, upper = np.zeros_like(to_vector(expert)), np.ones_like(to_vector(expert))
     split(expert, lower).attribute_weights[:] = MIN_ATTRIBUTE_WEIGHT
     for constraint in constraints:
@@ -61,7 +67,15 @@ def rule_of_cells(base: RuleBase) -> Floats:
 def rule_limits(
     base: RuleBase, expert: RuleBase, constraints: Constraints, *, move_references: bool = False
 ) -> RuleLimits:
-    """The limits on each rule of `base`. Numbers that cannot affect a prediction are held still."""
+    """The limits on each rule of `base`. Numbers that cannot affect a prediction are held still.
+
+    Parameters
+    ----------
+    base : the rule base.
+    expert : the expert's table, a rule base with the same layout.
+    constraints : the limits to meet.
+    move_references : whether a grid's inner reference values may move.
+    """
     box = allowed_box(expert, constraints)
     lower, upper = box.lower, box.upper
     _refuse_crossed_bounds(expert, constraints, lower > upper + _SLACK)

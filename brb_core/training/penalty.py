@@ -33,7 +33,12 @@ class Penalty(NamedTuple):
     goals: Floats  # (rules,): the expert's beliefs times those grades
 
     def of(self, vectors: Floats) -> Floats:
-        """The penalty of each row of `vectors`."""
+        """The penalty of each candidate, in scaled MSE. Ours.
+
+        Parameters
+        ----------
+        vectors : shape (candidates, entries).
+        """
         a, b, c = (vectors[:, column] for column in self.cells.T)
         rough = (a - b) ** 2 * self.slopes + (a - 2 * b + c) ** 2 * self.curvatures
         moved = (vectors[:, self.anchored] * self.grades).sum(axis=2) - self.goals
@@ -41,7 +46,15 @@ class Penalty(NamedTuple):
 
 
 def penalty_for(base: RuleBase, expert: RuleBase, data: TrainingData, smoothing: Smoothing | None) -> Penalty:
-    """The penalty on a base with one group per input. It shrinks as 1/rows, like a prior."""
+    """The penalty on a base with one group per input. It shrinks as 1/rows, like a prior.
+
+    Parameters
+    ----------
+    base : the rule base.
+    expert : the expert's table, a rule base with the same layout.
+    data : the training rows.
+    smoothing : the strengths, or None for no penalty.
+    """
     runs, slopes, curvatures = [np.empty((0, 3), dtype=np.int64)], [np.empty(0)], [np.empty(0)]
     parts = split(base, np.arange(len(to_vector(base)), dtype=np.int64))
     cells = np.column_stack([parts.beliefs, parts.weights, parts.reliabilities])
@@ -97,9 +110,33 @@ def _bunching(gaps: Ints, count: int) -> Floats:
     return np.asarray(np.maximum(_TIME_BLOCKS * same_block, 1))
 
 
+def penalty_gradient(penalty: Penalty, vector: Floats) -> Floats:
+    """The twin of `add_penalty_gradient`: the gradient of `penalty.of`, laid out like the vector.
+
+    Parameters
+    ----------
+    penalty : from `penalty_for`.
+    vector : the parameters, shape (entries,).
+    """
+    a, b, c = vector[penalty.cells.T]
+    by_slope = np.outer(2 * penalty.slopes * (a - b), [1, -1, 0])
+    by_curvature = np.outer(2 * penalty.curvatures * (a - 2 * b + c), [1, -2, 1])
+    moved = vector[penalty.anchored] @ penalty.grades - penalty.goals
+    gradient = np.zeros_like(vector)
+    np.add.at(gradient, penalty.cells, by_slope + by_curvature)
+    np.add.at(gradient, penalty.anchored, np.outer(2 * moved, penalty.grades))
+    return gradient
+
+
 @kernel
 def add_penalty_gradient(penalty: Penalty, vector: Floats, gradient: Floats) -> None:
-    """Add the gradient of `penalty.of` at `vector`."""
+    """Add the gradient of `penalty.of` at `vector` to `gradient`. Twin: `penalty_gradient`.
+
+    Parameters
+    ----------
+    penalty : from `penalty_for`.
+    vector, gradient : shape (entries,).
+    """
     cells, slopes, curvatures, anchored, grades, goals = penalty
     for rule in range(len(goals)):
         moved = -goals[rule]

@@ -11,12 +11,45 @@ from brb_core.training.feasible import FeasibleSet
 from brb_core.training.penalty import Penalty, add_penalty_gradient
 
 _WORK_PER_THREAD = 30_000  # rows × candidates below which another thread does not pay
+_WILD = 10.0  # no candidate strays further from 0
+
+
+def seeded_population(seed: Floats, uniform: Floats, spread: float, lower: Floats, upper: Floats) -> Floats:
+    """First candidates, scattered around a seed; shape (candidates, dim).
+
+    Ω[i] = Ω + α·(2q − 1)·(ub − lb). DD-IBRB paper, equation (43). Departure: the first is the seed itself.
+
+    Parameters
+    ----------
+    seed : Ω, shape (dim,).
+    uniform : 2q − 1, random numbers from −1 to 1, shape (candidates, dim).
+    spread : α, as a share of each parameter's range.
+    lower, upper : the bounds lb and ub, shape (dim,).
+    """
+    offsets = spread * uniform * (upper - lower)
+    offsets[0] = 0
+    return seed + offsets
 
 
 class Problem:
     """Minimise scaled training MSE plus the penalty. It remembers the best vector it has scored.
 
     Population methods work on *candidates*: the entries of the vector that are free to move.
+
+    Parameters
+    ----------
+    evaluator : makes an evaluator on the training rows; it is called once for each thread.
+    target : the measured values of those rows, shape (rows,), in the target's unit.
+    feasible : the constraints, and the repair that meets them.
+    penalty : added to the error.
+    start : a whole vector that meets the constraints, shape (entries,).
+
+    Attributes
+    ----------
+    seed, lower, upper : the starting candidate and its bounds, shape (dim,).
+    best_vector, best_loss : the best whole vector so far, and its loss.
+    rows : the number of training rows.
+    evaluations : the work done so far, in passes over those rows.
     """
 
     def __init__(
@@ -44,11 +77,25 @@ class Problem:
         return self.best_vector[self._free]
 
     def score(self, vector: Floats) -> None:
-        """Take note of a whole vector that already meets the constraints."""
+        """Take note of a whole vector that already meets the constraints.
+
+        Parameters
+        ----------
+        vector : shape (entries,).
+        """
         self._note(vector[None], self._losses(0, vector[None]))
 
     def evaluate(self, candidates: Floats) -> tuple[Floats, Floats]:
-        """Repair candidates, and return them with their losses. Cores share the work."""
+        """Repair candidates, and return them with their losses. Cores share the work.
+
+        Parameters
+        ----------
+        candidates : shape (candidates, dim). They need not meet any constraint.
+
+        Returns
+        -------
+        The repaired candidates in the same shape, and their losses, shape (candidates,).
+        """
         count = len(candidates)
         vectors, repaired, losses = (
             np.empty((count, len(self.best_vector))),
@@ -78,32 +125,69 @@ class Problem:
             self.best_vector, self.best_loss = vectors[losses.argmin()].copy(), float(losses.min())
 
     def scatter(self, count: int, spread: float, random: np.random.Generator) -> tuple[Floats, Floats]:
-        """The seed and `count − 1` candidates around it, within `spread` of each range; evaluated."""
-        offsets = spread * random.uniform(-1, 1, (count, len(self.seed))) * (self.upper - self.lower)
-        offsets[0] = 0
-        return self.evaluate(self.seed + offsets)
+        """A first population around the seed, with its losses, as from `evaluate`.
+
+        Parameters
+        ----------
+        count : the number of candidates, the seed among them.
+        spread : how far they may lie from it, as a share of each range.
+        random : the source of every random number.
+        """
+        uniform = random.uniform(-1, 1, (count, len(self.seed)))
+        return self.evaluate(seeded_population(self.seed, uniform, spread, self.lower, self.upper))
 
     def gradient(self, vector: Floats, start: int, stop: int) -> Floats:
-        """The loss's exact gradient on rows `start` to `stop`, which are in random order."""
+        """The loss's exact gradient on some rows, in a buffer that the next call overwrites.
+
+        Parameters
+        ----------
+        vector : a whole vector, shape (entries,).
+        start, stop : the rows to use. Rows are in random order, so any stretch is a fair sample.
+        """
         gradient = self._evaluators[0].gradient(vector, self._target, start, stop)
         add_penalty_gradient(self._penalty, vector, gradient)
         self.evaluations += (stop - start) / self.rows
         return gradient
 
 
+def whole_vectors(candidates: Floats, free: Ints, rest: Floats) -> Floats:
+    """The twin of `_spread`: candidates as whole vectors, shape (candidates, entries).
+
+    Parameters
+    ----------
+    candidates : shape (candidates, dim). Wild values are reined in, so that repair stays exact.
+    free : the entries that they fill, shape (dim,).
+    rest : the vector that gives the other entries, shape (entries,).
+    """
+    vectors = np.tile(rest, (len(candidates), 1))
+    vectors[:, free] = np.clip(candidates, -_WILD, _WILD)
+    return vectors
+
+
+def free_entries(vectors: Floats, free: Ints) -> Floats:
+    """The twin of `_gather`: whole vectors as candidates, shape (candidates, dim).
+
+    Parameters
+    ----------
+    vectors : shape (candidates, entries).
+    free : the entries that may move, shape (dim,).
+    """
+    return vectors[:, free]
+
+
 @kernel
 def _spread(candidates: Floats, free: Ints, rest: Floats, vectors: Floats) -> None:
-    """Write candidates into whole vectors. Wild values are reined in, so that repair stays exact."""
+    """Write candidates into whole vectors. Twin: `whole_vectors`."""
     for row in range(len(vectors)):
         for k in range(len(rest)):
             vectors[row, k] = rest[k]
         for k in range(len(free)):
-            vectors[row, free[k]] = min(10.0, max(-10.0, candidates[row, k]))
+            vectors[row, free[k]] = min(_WILD, max(-_WILD, candidates[row, k]))
 
 
 @kernel
 def _gather(vectors: Floats, free: Ints, candidates: Floats) -> None:
-    """The reverse of `_spread`."""
+    """The reverse of `_spread`. Twin: `free_entries`."""
     for row in range(len(vectors)):
         for k in range(len(free)):
             candidates[row, k] = vectors[row, free[k]]

@@ -3,6 +3,7 @@
 Bounds, sums and shapes concern one rule each and are met directly. Trends and distances tie rules
 together, so they are met by rounds of correction. If those fail, the vector moves towards a known
 good one, the anchor, which always succeeds: with the peaks fixed, the allowed set is convex.
+The plain NumPy twins are in `projection_twins.py`.
 """
 
 from typing import NamedTuple
@@ -147,6 +148,7 @@ def _project_rules(vector: Floats, cells: RuleLimits, fixed: Ints, chosen: Ints,
 
 @kernel
 def _project(vector: Floats, cells: RuleLimits, fixed: Ints, chosen: Ints, work: Floats) -> None:
+    """Meet every limit in `cells`."""
     lower, upper = cells.lower, cells.upper
     _project_rules(vector, cells, fixed, chosen, work)
     for k in range(cells.peaks.size, len(vector)):
@@ -161,7 +163,13 @@ def _project(vector: Floats, cells: RuleLimits, fixed: Ints, chosen: Ints, work:
 
 @kernel
 def repair_rules(vectors: Floats, cells: RuleLimits) -> None:
-    """Repair each row of `vectors` in place, where no constraint ties rules together."""
+    """Repair each vector in place, where no constraint ties rules together. Twin: `within_rule_limits`.
+
+    Parameters
+    ----------
+    vectors : shape (candidates, entries).
+    cells : the limits on single rules and axes.
+    """
     free = np.empty(len(cells.totals), np.int64)
     for rule in range(len(free)):
         free[rule] = _ANY_PEAK
@@ -172,6 +180,7 @@ def repair_rules(vectors: Floats, cells: RuleLimits) -> None:
 
 @kernel
 def _expected(vector: Floats, rule: int, grades: Floats) -> float:
+    """One rule's expected value."""
     value = 0.0
     for n in range(len(grades)):
         value += vector[rule * len(grades) + n] * grades[n]
@@ -180,6 +189,7 @@ def _expected(vector: Floats, rule: int, grades: Floats) -> float:
 
 @kernel
 def _trends_hold(vector: Floats, ties: Ties) -> bool:
+    """Whether every pair of rules is in order."""
     pairs, grades = ties.pairs, ties.grades
     for k in range(len(pairs)):
         if _expected(vector, pairs[k, 0], grades) > _expected(vector, pairs[k, 1], grades) + TOLERANCE:
@@ -288,9 +298,14 @@ def _correct(vector: Floats, cells: RuleLimits, ties: Ties, fixed: Ints, chosen:
 
 @kernel
 def repair_tied(vectors: Floats, cells: RuleLimits, ties: Ties, chosen: Ints) -> int:
-    """Repair each row in place, and count those that had to fall back on the anchor.
+    """Repair each vector in place, and count those that fell back on the anchor. Twin: `within_all_limits`.
 
-    `chosen` receives the peaks of the last row.
+    Parameters
+    ----------
+    vectors : shape (candidates, entries).
+    cells : the limits on single rules and axes.
+    ties : the limits that tie rules together.
+    chosen : receives the peaks of the last vector, shape (rules,).
     """
     free, work = np.empty(len(chosen), np.int64), np.empty((5, len(ties.grades)))
     for rule in range(len(free)):

@@ -70,7 +70,13 @@ def settled_folds(choice: Choice) -> list[tuple[RuleBase, TrainingData]]:
 
 
 def switch_off(base: RuleBase, sources: tuple[int, ...]) -> RuleBase:
-    """The base with every rule of these inputs switched off."""
+    """The base with every rule of these inputs switched off.
+
+    Parameters
+    ----------
+    base : the rule base.
+    sources : the inputs' indices.
+    """
     active = base.active.copy()
     for source in sources:
         active[base.grid(base.locate(source)[0])] = False
@@ -78,7 +84,15 @@ def switch_off(base: RuleBase, sources: tuple[int, ...]) -> RuleBase:
 
 
 class Selector:
-    """Compares settings on the same folds."""
+    """Compares settings on the same folds.
+
+    Parameters
+    ----------
+    family : the family to build.
+    data : the training rows, of which at most 30,000 are used.
+    options : the choices that are not up for comparison.
+    report : is told the share done and what is being tried, and returns True to stop.
+    """
 
     def __init__(self, family: Family, data: TrainingData, options: BuildOptions, report: Report) -> None:
         self._family, self._options, self._report = family, options, report
@@ -174,7 +188,15 @@ def reporting(observer: Observer | None) -> Report:
 def errors_by_size(
     model: Model, data: TrainingData, source: int, observer: Observer | None = None
 ) -> dict[int, float]:
-    """The out-of-fold RMSE as one input's number of rules changes, and the others keep theirs."""
+    """The out-of-fold RMSE as one input's number of rules changes, and the others keep theirs.
+
+    Parameters
+    ----------
+    model : the model, with its constraints.
+    data : the training rows.
+    source : the input's index.
+    observer : is told of progress, and returns True to stop.
+    """
     sizes = {v.name: max(2, len(model.base.axis_of(i))) for i, v in enumerate(data.inputs)}
     trials = Selector(model.family, data, model.options, reporting(observer)).by_size(
         lambda size: model.options.but(size=sizes | {data.inputs[source].name: size}), model.smoothing

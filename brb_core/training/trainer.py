@@ -36,7 +36,15 @@ class ConvergencePoint(NamedTuple):
 
 @dataclass(frozen=True)
 class Progress:
-    """How far a run has come. `best` is None until there is a model to keep."""
+    """How far a run has come.
+
+    Parameters
+    ----------
+    fraction : the share done, from 0 to 1.
+    message : what is being done.
+    best : the best rules so far, or None until there are any to keep.
+    curve : the errors so far.
+    """
 
     fraction: float
     message: str
@@ -50,10 +58,18 @@ Observer = Callable[[Progress], bool | None]
 
 @dataclass(frozen=True)
 class TrainingRun:
-    """A finished or stopped run."""
+    """A finished or stopped run.
+
+    Parameters
+    ----------
+    base : the best rules found.
+    curve : the errors as it went on; empty unless the run was observed.
+    from_expert : whether it started at the expert's table.
+    stopped : whether the observer ended it early.
+    """
 
     base: RuleBase
-    curve: tuple[ConvergencePoint, ...]  # empty unless the run was observed
+    curve: tuple[ConvergencePoint, ...]
     from_expert: bool
     stopped: bool
 
@@ -69,7 +85,19 @@ def train(
     validation: TrainingData | None = None,
     observer: Observer | None = None,
 ) -> TrainingRun:
-    """Train within the constraints. Validation rows are only reported, never fitted or chosen on."""
+    """Train a rule base within its constraints.
+
+    Parameters
+    ----------
+    base : the rule base.
+    data : the training rows.
+    settings : the optimiser and its effort.
+    expert : the table that constraints refer to; by default `base` itself.
+    constraints : the limits to meet.
+    smoothing : the penalty on differences between neighbouring rules, if any.
+    validation : rows whose error is reported in the curve, and never fitted or chosen on.
+    observer : is told of progress, and returns True to stop.
+    """
     began = time.perf_counter()
     family, optimizer = family_named(base.family), optimizer_named(settings.optimizer)
     expert, random = expert or base, np.random.default_rng(settings.seed)

@@ -18,11 +18,34 @@ _STEERING = 0.001  # per row
 _MAX_STEP_ROWS = 100  # a crowded block is hardly more independent evidence than this
 
 
+def steered_levels(levels: Floats, probabilities: Floats, below: Floats) -> Floats:
+    """Quantile levels, raised where too few actual values fell below an edge and lowered where too many did.
+
+    level ← level + step·(p − share below). Adaptive conformal inference; none of the four papers has it.
+    The step is ours: 0.001·√min(p, 1 − p) for each row, counting at most 100 rows.
+
+    Parameters
+    ----------
+    levels : the levels in use, shape (edges,).
+    probabilities : p, the share that should fall below each edge, shape (edges,).
+    below : 1 where an actual value fell below an edge and else 0, shape (rows, edges).
+    """
+    tail = np.minimum(probabilities, 1 - probabilities)
+    surplus = probabilities - below.mean(axis=0)
+    return np.asarray(levels + _STEERING * min(len(below), _MAX_STEP_ROWS) * np.sqrt(tail) * surplus)
+
+
 class Adapter:
     """Keeps its state between calls, so a long file can be fed in pieces."""
 
     def __init__(self, probabilities: Floats, delay: int) -> None:
-        """An error may be used once its block lies more than `delay` blocks in the past."""
+        """Start with the calibrated range, and no errors seen.
+
+        Parameters
+        ----------
+        probabilities : the share of actual values that should fall below each edge, shape (edges,), rising.
+        delay : an error may be used once its block lies more than this many blocks in the past.
+        """
         self._probabilities, self._delay = probabilities, delay
         self._levels, self._shift = probabilities.copy(), np.zeros(len(probabilities))
         self._recent = np.empty((0, len(probabilities)))
@@ -38,7 +61,16 @@ class Adapter:
         self, blocks: Ints, offsets: Floats, widths: Floats, predicted: Floats, actual: Floats,
         finish: Callable[[Ints, Floats], Floats],
     ) -> Floats:  # fmt: skip
-        """The adapted quantiles of each row. `finish` turns some rows' offsets into final values."""
+        """The adapted quantiles of each row, shape (rows, edges).
+
+        Parameters
+        ----------
+        blocks : each row's block of time, shape (rows,).
+        offsets : the calibrated edges less the prediction, shape (rows, edges), in the target's unit.
+        widths : the local range width that errors are measured in, shape (rows,), in the same unit.
+        predicted, actual : shape (rows,), in the same unit. An unknown actual value is NaN.
+        finish : turns some rows' indices and offsets into final values.
+        """
         out = np.empty_like(offsets)
         order = np.argsort(blocks, kind="stable").astype(np.int64)
         for rows in np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1) if len(order) else ():
@@ -64,8 +96,7 @@ class Adapter:
         while self._waiting and self._waiting[0][0] < block - self._delay:
             _, scores, below = self._waiting.popleft()
             if len(scores):
-                surplus = self._probabilities - below.mean(axis=0)
-                self._levels += _STEERING * min(len(below), _MAX_STEP_ROWS) * np.sqrt(tail) * surplus
+                self._levels = steered_levels(self._levels, self._probabilities, below)
                 self._recent, learnt = np.vstack([self._recent, scores])[-_WINDOW:], True
         if learnt:
             # Short of the very worst error in the window, or one outage would blow up every range.

@@ -21,14 +21,23 @@ _USUAL_CONFLICT = 0.995
 
 
 class Calibration(Record):
-    """A sample of errors, kept in the model file so that any level and method can be asked for."""
+    """A sample of errors, kept in the model file so that any level and method can be asked for.
+
+    Parameters
+    ----------
+    predicted, actual : paired values, in the target's unit.
+    held_out : False if there were too few rows to keep any back, which makes ranges too narrow.
+    missing_cost : for each input, the RMSE that its loss adds, in quadrature.
+    conflict_limit : few training rows had more conflict than this.
+    background : rows of inputs that contributions are measured from.
+    """
 
     predicted: tuple[float, ...] = Field(min_length=1)
     actual: tuple[float, ...]
-    held_out: bool  # False if there were too few rows to keep any back, which makes ranges too narrow
-    missing_cost: tuple[float, ...]  # per input: the RMSE that its loss adds, in quadrature
-    conflict_limit: float  # few training rows had more conflict than this
-    background: tuple[tuple[float, ...], ...] = ()  # rows of inputs that contributions are measured from
+    held_out: bool
+    missing_cost: tuple[float, ...]
+    conflict_limit: float
+    background: tuple[tuple[float, ...], ...] = ()
 
     @model_validator(mode="after")
     def _paired(self) -> Self:
@@ -38,7 +47,13 @@ class Calibration(Record):
 
 
 def conflict(base: RuleBase, X: Floats) -> Floats:
-    """For each complete row, the share of the evidence's joint mass that fell on clashing grades."""
+    """For each complete row, the share of the evidence's joint mass that fell on clashing grades.
+
+    Parameters
+    ----------
+    base : the rule base.
+    X : shape (rows, inputs), in the inputs' units.
+    """
     family, out = family_named(base.family), np.empty(len(X))
     at_once = max(16, 20_000 // family.infer(base, X[:1])[-1].matched.size) if len(X) else 1
     for start in range(0, len(X), at_once):
@@ -51,9 +66,14 @@ def conflict(base: RuleBase, X: Floats) -> Floats:
 def calibrate(
     base: RuleBase, training: TrainingData, parts: Sequence[tuple[RuleBase, TrainingData]] = ()
 ) -> Calibration:
-    """Calibrate `base` from `parts`: rule bases like it, each with rows that it was not fitted on.
+    """Measure a rule base's errors, and what is usual in its rows.
 
-    With no parts, its own training errors have to do. What is usual comes from the training rows.
+    Parameters
+    ----------
+    base : the rule base.
+    training : the rows that it was fitted on, which show what is usual.
+    parts : rule bases like it, each with rows that it was not fitted on. With none, its own
+        training errors have to do.
     """
     predicted, actual, added = [], [], np.zeros(len(base.inputs))
     count = max(1, len(parts))

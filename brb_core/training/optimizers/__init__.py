@@ -16,7 +16,19 @@ Search = Callable[[Problem, int, int, np.random.Generator], Iterator[int]]
 
 @dataclass(frozen=True)
 class Optimizer:
-    """A search with its default settings."""
+    """A search with its default settings. List one in `OPTIMIZERS` to offer it everywhere.
+
+    Parameters
+    ----------
+    name : what users and model files call it.
+    summary : a sentence about it.
+    search : a generator, called with a `Problem`, the iterations, the population and a random
+        generator. It scores candidates through the problem, which keeps the best. It yields its
+        iteration number now and then, and can be stopped there.
+    iterations, population : the defaults for those two arguments.
+    population_label : what the population means to this search, for a form.
+    gist : a few words, for a list.
+    """
 
     name: str
     summary: str
@@ -24,7 +36,7 @@ class Optimizer:
     iterations: int
     population: int
     population_label: str = "Candidates"
-    gist: str = "another search"  # a few words, for a list
+    gist: str = "another search"
 
 
 OPTIMIZERS = {

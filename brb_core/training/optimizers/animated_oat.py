@@ -1,9 +1,8 @@
 """The animated oat optimiser (AOO), and the DD-IBRB paper's two-population form (MEAOO).
 
-docs/methods.md gives the moves, and our reading of what the paper leaves open.
+The equations are in `oat_equations.py`; docs/methods.md gives our reading of what the paper leaves open.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -11,12 +10,11 @@ import numpy as np
 
 from brb_core.arrays import Floats, Ints
 from brb_core.compiled import kernel
+from brb_core.training.optimizers import oat_equations as oat
 from brb_core.training.problem import Problem
 
 ROLL, EJECT, DISPERSE, EXPAND, INTERPOLATE = range(5)
 _START_SPREAD = 0.1
-_LEVY_SCALE = 0.01
-_MANTEGNA = (math.gamma(2.5) * math.sin(0.75 * math.pi) / (math.gamma(1.25) * 1.5 * 2**0.25)) ** (2 / 3)
 _STOCK = 2**16
 
 
@@ -39,38 +37,74 @@ class Noise(NamedTuple):
 
 
 def make_plan(moves: Ints, losses: Floats, dim: int, progress: float, random: np.random.Generator) -> Plan:
-    """Turn each rank's move into coefficients. `progress` is t/T, and `q` are the paper's uniform numbers."""
+    """Turn each rank's move into coefficients.
+
+    Parameters
+    ----------
+    moves : ROLL, EJECT, DISPERSE, EXPAND or INTERPOLATE for each rank, best first.
+    losses : each candidate's error, shape (candidates,).
+    dim : the number of free parameters.
+    progress : t/T, from 0 to 1.
+    random : the source of every random number.
+    """
     size, order = len(losses), np.argsort(losses, kind="stable")
     rank = np.argsort(order)
-    move, decay = moves[rank], (1 - progress) ** 3
+    move, decay = moves[rank], oat.step_decay(progress)
     q = 1 - random.random((6, size))  # never 0, so safe to divide by
-    mass = 0.5 * q[0] / dim
 
-    eccentricity, awn = 0.5 * q[1] / dim, size * q[2] / dim
-    roll = (mass * eccentricity + awn**2) * (1 - np.abs(progress * np.sin(2 * np.pi * q[3]))) / dim
+    # A candidate makes one move only, so different moves can share a row of q.
+    mass, awn, eccentricity = oat.seed_traits(q[0], q[2], q[1], size, dim)
+    roll = oat.rolling_scale(mass, awn, eccentricity, oat.rolling_reach(q[3], progress), dim)
+    stiffness, stretch, angle = oat.ejection_traits(q[1], q[2], q[4], dim)
+    drag, reach = oat.air_resistance(q[5], progress), oat.ejection_reach(q[3], progress)
+    eject = oat.ejection_scale(mass, stiffness, stretch, angle, drag, reach, dim)
 
-    stiffness, stretch, angle, gravity = 0.5 + 0.5 * q[1], 3 * q[2] / dim, np.pi * q[4], 9.8 / dim
-    drag = np.exp(q[5] * progress) / np.pi
-    throw = 2 * stiffness * stretch**2 * np.sin(2 * angle) / (mass * gravity) * (1 - drag)
-    eject = throw * (1 - np.abs(progress * np.cos(2 * np.pi * q[3]))) / dim
-
-    turn = np.where(move == DISPERSE, rank % max(1, size // 10), -1)
+    dispersing = move == DISPERSE
+    own_origin = np.where(dispersing, oat.dispersal_origin(rank, order[0]), np.arange(size))
     from_best = (move == ROLL) | (move == EJECT)
     second = random.integers(0, size - 1, size)
     third = (second + random.integers(1, size - 1, size)) % (size - 1)
     return Plan(
-        origin=np.where(from_best | (turn == 1), order[0], np.where(turn == 0, size, np.arange(size))),
-        growth=1 + q[0] * (move == EXPAND),
-        scatter=roll * (move == ROLL) + eject * (move == EJECT) + decay / np.pi * (move == DISPERSE),
+        origin=np.where(from_best, order[0], own_origin),
+        growth=np.where(move == EXPAND, oat.expansion_factor(q[0]), 1.0),
+        scatter=roll * (move == ROLL) + eject * (move == EJECT) + oat.dispersal_scale(decay) * dispersing,
         flight=decay * from_best,
         others=np.where((move == INTERPOLATE)[:, None], order[1 + np.column_stack([second, third])], -1),
         draws=random.integers(0, _STOCK, size),
     )
 
 
+def moved_population(origins: Floats, losses: Floats, upper: Floats, plan: Plan, noise: Noise) -> Floats:
+    """The twin of `make_moves`: every candidate after its move, shape (candidates, dim).
+
+    Parameters
+    ----------
+    origins : the population, then its mean, shape (candidates + 1, dim).
+    losses : each candidate's error, shape (candidates,).
+    upper : the upper bounds ub, shape (dim,).
+    plan : from `make_plan`.
+    noise : the stock of random numbers that the plan draws on.
+    """
+    top, dim, moved = losses.argmin(), len(upper), []
+    best = origins[top]
+    for origin, growth, scatter, flight, others, draw in zip(*plan, strict=True):
+        uniform, levy = noise.uniform[draw : draw + dim], noise.levy[draw : draw + dim]
+        if others[0] < 0:
+            moved.append(
+                oat.displaced(growth * origins[origin], scatter * uniform * upper, flight, levy, best)
+            )
+        else:
+            three, anywhere = [top, *others], np.minimum(dim - 1, ((uniform + 1) / 2 * dim).astype(int))
+            moved.append(oat.parabola_vertex(origins[three], losses[three], best[anywhere]))
+    return np.array(moved)
+
+
 @kernel
 def make_moves(origins: Floats, losses: Floats, upper: Floats, plan: Plan, noise: Noise, out: Floats) -> None:
-    """Carry out a plan. `origins` is the population, then its mean."""
+    """Carry out a plan, and write the new candidates into `out`.
+
+    Twin: `moved_population`, which describes the other arguments.
+    """
     top, dim = 0, len(upper)
     for row in range(len(losses)):
         top = row if losses[row] < losses[top] else top
@@ -108,7 +142,7 @@ def _search(
     """`choose` gives the move for each rank, best first. A candidate gives way only to a better one."""
     dim = len(problem.seed)
     u, v = random.standard_normal((2, _STOCK + dim))
-    noise = Noise(random.uniform(-1, 1, _STOCK + dim), _LEVY_SCALE * _MANTEGNA * u / np.cbrt(v * v + 1e-300))
+    noise = Noise(random.uniform(-1, 1, _STOCK + dim), oat.levy_steps(u, v))
     origins, proposals = np.empty((size + 1, dim)), np.empty((size, dim))
     population = origins[:size]
     population[:], losses = problem.scatter(size, _START_SPREAD, random)
@@ -124,7 +158,17 @@ def _search(
 
 
 def meaoo(problem: Problem, iterations: int, size: int, random: np.random.Generator) -> Iterator[int]:
-    """The better half rolls, ejects or interpolates; the worse half disperses or expands."""
+    """The better half rolls, ejects or interpolates; the worse half disperses or expands.
+
+    DD-IBRB paper, section 4.2, steps 1 to 7.
+
+    Parameters
+    ----------
+    problem : scores candidates, and keeps the best.
+    iterations : how many to run. The number of each is yielded once it is done.
+    size : the number of candidates.
+    random : the source of every random number.
+    """
 
     def choose() -> Ints:
         better = random.choice([ROLL, EJECT, INTERPOLATE], size // 2)
@@ -134,7 +178,15 @@ def meaoo(problem: Problem, iterations: int, size: int, random: np.random.Genera
 
 
 def aoo(problem: Problem, iterations: int, size: int, random: np.random.Generator) -> Iterator[int]:
-    """One population: disperse half of the time, else roll or eject."""
+    """One population: disperse half of the time, else roll or eject.
+
+    Parameters
+    ----------
+    problem : scores candidates, and keeps the best.
+    iterations : how many to run. The number of each is yielded once it is done.
+    size : the number of candidates.
+    random : the source of every random number.
+    """
     return _search(
         problem, iterations, size, random, lambda: random.choice([ROLL, EJECT, DISPERSE, DISPERSE], size)
     )

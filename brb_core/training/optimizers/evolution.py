@@ -12,7 +12,15 @@ _FULL_COVARIANCE = 250
 
 
 def genetic(problem: Problem, iterations: int, size: int, random: np.random.Generator) -> Iterator[int]:
-    """Tournaments of three, blend crossover, Gaussian mutation; the best always survives."""
+    """Tournaments of three, blend crossover, Gaussian mutation; the best always survives.
+
+    Parameters
+    ----------
+    problem : scores candidates, and keeps the best.
+    iterations : how many to run. The number of each is yielded once it is done.
+    size : the number of candidates.
+    random : the source of every random number.
+    """
     population, losses = problem.scatter(size, _START_SPREAD, random)
     width = problem.upper - problem.lower
     for iteration in range(1, iterations + 1):
@@ -30,7 +38,15 @@ def genetic(problem: Problem, iterations: int, size: int, random: np.random.Gene
 
 
 def swarm(problem: Problem, iterations: int, size: int, random: np.random.Generator) -> Iterator[int]:
-    """Global-best PSO, with inertia falling from 0.9 to 0.4 and speed limited to a fifth of the range."""
+    """Global-best PSO, with inertia falling from 0.9 to 0.4 and speed limited to a fifth of the range.
+
+    Parameters
+    ----------
+    problem : scores candidates, and keeps the best.
+    iterations : how many to run. The number of each is yielded once it is done.
+    size : the number of candidates.
+    random : the source of every random number.
+    """
     positions, losses = problem.scatter(size, _START_SPREAD, random)
     own_best, velocity = positions.copy(), np.zeros_like(positions)
     top_speed = 0.2 * (problem.upper - problem.lower)
@@ -50,6 +66,16 @@ def projected_cma(problem: Problem, iterations: int, size: int, random: np.rando
 
     The strategy learns from the samples as drawn, with a small charge for the distance that repair
     moved them. Learning from the repaired ones would collapse the covariance along each sum.
+
+    DBRB-I paper, equations (20) and (27) to (32), which the `cmaes` package computes in their usual
+    form; BRB-f paper, section 4.2.
+
+    Parameters
+    ----------
+    problem : scores candidates, and keeps the best.
+    iterations : how many to run. The number of each is yielded once it is done.
+    size : the number of candidates.
+    random : the source of every random number.
     """
     from cmaes import CMA, SepCMA
 

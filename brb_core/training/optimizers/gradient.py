@@ -16,7 +16,15 @@ _REFERENCE_PACE = 0.1
 
 
 def descend(problem: Problem, steps: int, batch: int, random: np.random.Generator) -> Iterator[int]:
-    """Take `steps` steps of `batch` rows each, at a rate that falls to zero."""
+    """Projected Adam, at a rate that falls to zero.
+
+    Parameters
+    ----------
+    problem : scores candidates, and keeps the best.
+    steps : how many to take. The number of a step is yielded now and then.
+    batch : the rows in each step.
+    random : the source of every random number.
+    """
     cells = problem.feasible.cells
     vectors = problem.best_vector[None].copy()
     vector, free = vectors[0], cells.lower < cells.upper
@@ -41,12 +49,55 @@ def descend(problem: Problem, steps: int, batch: int, random: np.random.Generato
             yield step
 
 
+def adam_update(
+    vector: Floats, gradient: Floats, mean: Floats, square: Floats, free: Bools, pace: Floats,
+    rules: int, grades: int, rate: float, step: int,
+) -> tuple[Floats, Floats, Floats]:  # fmt: skip
+    """The twin of `_adam_step`: the next vector, mean and square, before any repair.
+
+    m ← m + 0.1·(g − m), v ← v + 0.05·(g² − v) and x ← x − rate·caution·m / √v, with Adam's
+    correction for starting m and v at 0. Ours: none of the papers uses a gradient.
+
+    Parameters
+    ----------
+    vector, gradient : x and g, shape (entries,): beliefs, weights, reliabilities, then the rest.
+    mean, square : the running means m and v, in the same shape.
+    free : which entries may move.
+    pace : the caution for the entries after the reliabilities.
+    rules, grades : the shape of the table of beliefs.
+    rate : the size of this step.
+    step : its number, from 1.
+    """
+    beliefs = np.arange(rules * grades).reshape(rules, grades)
+    weights = beliefs.size + np.arange(rules)
+    reliabilities = weights + rules
+
+    # A push that is common to a rule's beliefs cannot change them, since their sum is fixed.
+    movable = (free * vector)[beliefs]
+    mass = movable.sum(axis=1, keepdims=True)
+    slope = gradient.copy()
+    slope[beliefs] -= (movable * gradient[beliefs]).sum(axis=1, keepdims=True) / np.where(mass > 0, mass, 1)
+    slope *= free
+
+    mean = mean + (1 - _MOMENTUM) * (slope - mean)
+    square = square + (1 - _MEMORY) * (slope**2 - square)
+    size = square.copy()
+    size[beliefs] = square[beliefs].mean(axis=1, keepdims=True)
+
+    caution = pace.copy()
+    caution[beliefs] = 1
+    caution[weights] = np.sqrt(0.003 + vector[weights])
+    caution[reliabilities] = np.sqrt(1.003 - vector[reliabilities])
+    corrected = rate * np.sqrt(1 - _MEMORY**step) / (1 - _MOMENTUM**step)
+    return vector - corrected * caution * mean / (np.sqrt(size) + 1e-12), mean, square
+
+
 @kernel
 def _adam_step(
     vector: Floats, gradient: Floats, mean: Floats, square: Floats, free: Bools, pace: Floats,
     rules: int, grades: int, rate: float, step: int,
 ) -> None:  # fmt: skip
-    """Adam, with one step size for all the beliefs of a rule so that projecting is sound."""
+    """Adam, with one step size for all the beliefs of a rule so that projecting is sound. Twin: `adam_update`."""
     for at in range(0, rules * grades, grades):
         common = mass = 0.0  # a push that is common to a rule's beliefs cannot change them
         for k in range(at, at + grades):
