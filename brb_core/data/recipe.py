@@ -160,7 +160,12 @@ class Recipe(Record):
     split: SplitSettings = SplitSettings()
 
     def for_file(self, number: int) -> "Recipe":
-        """The recipe with only one file's overrides: 0 is the main file, and the joined ones follow."""
+        """The recipe with only one file's overrides.
+
+        Parameters
+        ----------
+        number : 0 for the main file; the joined ones follow.
+        """
         if number == 0:
             return self.but(joined=())
         own = self.joined[number - 1] if number <= len(self.joined) else ReadOptions()

@@ -21,7 +21,12 @@ class RegionRequest(Record):
 
 
 def run(context: JobContext) -> str:
-    """Train, and keep the forecaster with the job's project."""
+    """Train, and keep the forecaster with the job's project.
+
+    Parameters
+    ----------
+    context : of a job whose request is a `RegionRequest`.
+    """
     from brb_core.regional.training import StoppedError, train
 
     job, store = context.job, RegionalStore(context.workspace, context.job.project)

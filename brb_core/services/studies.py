@@ -21,12 +21,24 @@ _POLL_SECONDS = 0.4
 
 @dataclass(frozen=True)
 class ProjectTrialStore:
-    """Trials as a project's artifacts."""
+    """Trials as a project's artifacts.
+
+    Parameters
+    ----------
+    workspace : where they are kept.
+    project : the project's id.
+    """
 
     workspace: Workspace
     project: str
 
     def get(self, key: str, /) -> bytes | None:
+        """A finished trial's result as JSON, or None.
+
+        Parameters
+        ----------
+        key : the trial's.
+        """
         return self.workspace.artifact(self.project, f"study/{key}")
 
     def __setitem__(self, key: str, content: bytes, /) -> None:
@@ -45,7 +57,12 @@ def job_results(workspace: Workspace, job: Job) -> Results:
 
 
 def run(context: JobContext) -> str:
-    """Run the study in the job's request, on all cores but one."""
+    """Run the study in the job's request, on all cores but one.
+
+    Parameters
+    ----------
+    context : of a job whose request is a `Study`.
+    """
     setup = _setup(context.workspace, context.job)
     status, over = [(0.0, "starting")], threading.Event()
 
