@@ -11,7 +11,8 @@ from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from brb_core.arrays import Floats
-from brb_core.data.columns import numeric_column, pick_columns
+from brb_core.data.categories import categories_of, holds_names, input_matrix, unseen_notes
+from brb_core.data.columns import numeric_column
 from brb_core.errors import InputError
 from brb_core.explain.trace import Trace, trace
 from brb_core.families.options import BuildOptions
@@ -42,6 +43,8 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     grades : a number of evenly spaced grades, or their values in the target's unit.
     placement : where reference values go: "fcm", "dwds" or "even".
     circular : the period of each circular input, by name or position, such as {"direction": 360}.
+    categorical : inputs, by name or position, whose numbers are codes, such as a status. A frame's
+        text and category columns are categorical without this. A new category is a missing input.
     constraints : `Bounds`, `Band`, `Lock`, `Distance`, `Shape`, `Trend` and `Start` objects.
     default_constraints : whether the family's own constraints apply as well.
     iterations, population : the optimiser's effort. For "gradient", steps and rows per step.
@@ -65,6 +68,7 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         grades: int | Sequence[float] | None = None,
         placement: str | None = None,
         circular: Mapping[str, float] | Mapping[int, float] | None = None,
+        categorical: Sequence[str | int] | None = None,
         constraints: Sequence[Constraint] | None = None,
         default_constraints: bool = True,
         iterations: int | None = None,
@@ -80,6 +84,7 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.grades = grades
         self.placement = placement
         self.circular = circular
+        self.categorical = categorical
         self.constraints = constraints
         self.default_constraints = default_constraints
         self.iterations = iterations
@@ -110,6 +115,7 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             grades=model.options.grades,
             placement=model.options.placement,
             circular={v.name: v.period for v in model.base.inputs if v.period} or None,
+            categorical=[v.name for v in model.base.inputs if v.categories] or None,
             iterations=settings.iterations,
             population=settings.population,
             move_references=settings.move_references,
@@ -182,7 +188,7 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """
         if isinstance(X, pd.Series | Mapping):
             X = pd.DataFrame([dict(X)])
-        rows = self._rows(X if np.ndim(X) != 1 else [X])
+        rows = self._rows(X if np.ndim(X) != 1 else [list(X)])
         if len(rows) != 1:
             raise InputError(f"explain takes one row, not {len(rows)}. Try X.iloc[[0]].")
         return trace(self.model_.base, rows[0])
@@ -218,7 +224,13 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         named = _has_names(X)
         if named and X.columns.has_duplicates:
             raise InputError(f"Two inputs are called “{X.columns[X.columns.duplicated()][0]}”.")
-        values = _matrix(pick_columns(X, list(X.columns)) if named else X, self)
+        categories: dict[str, tuple[str, ...]] = {}
+        if isinstance(X, pd.DataFrame) or self.categorical is not None:
+            frame = X if named else _frame(X, self)
+            categories = {name: categories_of(frame[name]) for name in self._categorical(frame)}
+        values = _matrix(
+            input_matrix(frame, list(frame.columns), categories)[0] if named or categories else X, self
+        )
         names = list(X.columns) if named else [f"x{i}" for i in range(values.shape[1])]
         if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
             y = y.iloc[:, 0]
@@ -235,21 +247,45 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         by_position: dict[Any, str] = dict(enumerate(names))
         circular = {by_position.get(key, str(key)): period for key, period in (self.circular or {}).items()}
         units = X.attrs.get("units") if named else None
+        values = values[complete]
+        for name, labels in categories.items():  # one that only incomplete rows have is not learnt
+            seen, values[:, names.index(name)] = np.unique(values[:, names.index(name)], return_inverse=True)
+            categories[name] = tuple(labels[int(position)] for position in seen)
         return TrainingData.of(
-            values[complete], target[complete], names, target_name, units=units, circular=circular
+            values,
+            target[complete],
+            names,
+            target_name,
+            units=units,
+            circular=circular,
+            categories=categories,
         )
+
+    def _categorical(self, frame: pd.DataFrame) -> list[str]:
+        given = [self.categorical] if isinstance(self.categorical, str | int) else self.categorical
+        by_position: dict[Any, str] = dict(enumerate(frame.columns))
+        stated = [by_position.get(key, str(key)) for key in (() if given is None else given)]
+        for unknown in set(stated) - set(frame):
+            raise InputError(f"“{unknown}” is marked as categorical, but it is not an input.")
+        return [str(name) for name in frame if name in stated or holds_names(frame[name])]
 
     def _rows(self, X: Any) -> Floats:
         check_is_fitted(self)
-        if _has_names(X) and hasattr(self, "feature_names_in_"):
-            return pick_columns(X, list(self.feature_names_in_))
-        values = _matrix(X, self)
-        if values.shape[1] != self.n_features_in_:
+        names = [variable.name for variable in self.model_.base.inputs]
+        categories = {v.name: v.categories for v in self.model_.base.inputs if v.categories}
+        by_name = _has_names(X) and hasattr(self, "feature_names_in_")
+        values = X if by_name else _frame(X, self) if categories else _matrix(X, self)
+        if not by_name and values.shape[1] != self.n_features_in_:
             raise InputError(
                 f"X has {values.shape[1]} features, but BRBRegressor is expecting "
                 f"{self.n_features_in_} features as input."
             )
-        return values
+        if not isinstance(values, pd.DataFrame):
+            return np.asarray(values)
+        rows, unseen = input_matrix(values if by_name else values.set_axis(names, axis=1), names, categories)
+        for note in unseen_notes(unseen):
+            warnings.warn(note, stacklevel=3)
+        return rows
 
 
 def load(path: FilePath) -> BRBRegressor:
@@ -264,6 +300,14 @@ def load(path: FilePath) -> BRBRegressor:
 
 def _has_names(X: Any) -> bool:
     return isinstance(X, pd.DataFrame) and all(isinstance(name, str) for name in X.columns)
+
+
+def _frame(X: Any, estimator: BRBRegressor) -> pd.DataFrame:
+    """Rows that may hold text, with their columns called x0, x1 and so on."""
+    if not isinstance(X, pd.DataFrame):
+        cells = _refusing(check_array, X, dtype=object, ensure_all_finite=False, estimator=estimator)
+        X = pd.DataFrame(cells).infer_objects()
+    return pd.DataFrame(X.set_axis([f"x{position}" for position in range(X.shape[1])], axis=1))
 
 
 def _matrix(X: Any, estimator: BRBRegressor) -> Floats:

@@ -9,7 +9,7 @@ from brb_core.arrays import Bools, Floats
 from brb_core.data.cleaning import bad_values, repeated_rows, sentinel_values
 from brb_core.data.columns import find_column
 from brb_core.data.pipeline import clean_and_join
-from brb_core.data.prepare import Usable, usable_rows
+from brb_core.data.prepare import Usable, usable_rows, with_plants_apart
 from brb_core.data.quantities import HIGH_SENTINELS, LOW_SENTINELS, WEATHER, possible_range, quantity_of
 from brb_core.data.ranking import pearson
 from brb_core.data.reading.remarks import quoted
@@ -275,7 +275,8 @@ def giveaway_finding(usable: Usable) -> DataFinding:
     found = {
         name: correlation
         for name, x in zip(usable.inputs, usable.X.T, strict=True)
-        if (correlation := gives_away(name, units.get(name, ""), x, usable.y))
+        if name not in usable.categories
+        and (correlation := gives_away(name, units.get(name, ""), x, usable.y))
     }
     if not found:
         return DataFinding("giveaway", 0, "No input is just another reading of the target.")
@@ -316,7 +317,8 @@ def run_checks(files: Sequence[Series], recipe: Recipe) -> list[DataFinding]:
     recipe : it names the columns to check.
     """
     main, used = files[0], _used(files, recipe)
-    repeated = repeated_rows(main)
+    recipe = with_plants_apart(recipe, main)
+    repeated = repeated_rows(main, recipe.steps.apart)
     count = int(repeated.sum())
     text = f"{counted(count, 'row')} with the time of an earlier row." if count else "No time is repeated."
     shown = [Marked(main, name, repeated) for series, name, _ in used if series is main and count][:1]

@@ -64,8 +64,13 @@ def blanked(series: Series, steps: Steps, ledger: Ledger) -> Series:
     return result
 
 
-def repeated_rows(series: Series) -> Bools:
-    """Rows whose time an earlier row has. The hour that a clock change repeats does not count."""
+def repeated_rows(series: Series, apart: str | None = None) -> Bools:
+    """Rows whose time an earlier row of the same plant has. The hour that a clock change repeats does not count."""
+    if apart and (column := series.find(apart)):
+        plants, found = series.frame[column].factorize()[0], np.zeros(len(series), bool)
+        for plant in np.unique(plants):
+            found[plants == plant] = repeated_rows(series.take(plants == plant))
+        return found
     moments = series.moments()
     repeated = pd.Index(moments).duplicated() & (moments != NO_TIME)
     if repeated.any() and not series.in_utc:
@@ -101,6 +106,8 @@ def filled(
     """Interpolate across holes of at most `longest` steps."""
     order, moments, step, angles = series.order(), series.moments(), series.step(), periods(series, circular)
     for name in filter(None, map(series.find, names)):
+        if name not in series.numeric:
+            continue
         values = series.values(name).copy()
         known = np.isfinite(values[order])
         holes, anchors = np.flatnonzero(~known), np.flatnonzero(known)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from brb_core.arrays import Bools, Floats
-from brb_core.data.columns import find_column, pick_columns
+from brb_core.data.categories import input_matrix, unseen_notes
+from brb_core.data.columns import find_column
 from brb_core.data.options import ReadOptions, zone_named
 from brb_core.data.pipeline import clean_and_join, joined_name, night_rows, select_and_unfold
 from brb_core.data.prepare import Source
@@ -20,9 +21,11 @@ from brb_core.data.reshape import continued, no_such_unit, unit_rows
 from brb_core.data.series import Ledger, Series
 from brb_core.errors import InputError
 from brb_core.files import FilePath
+from brb_core.rules.variables import Variable
 from brb_core.text import counted
 
 _LAYOUT = ("encoding", "separator", "header_line", "units_line", "data_line")
+Inputs = Sequence[str | Variable]
 
 
 @dataclass(frozen=True)
@@ -46,15 +49,15 @@ class NewRows:
 
 
 def prepare_new(
-    table: Table, inputs: Sequence[str], target: str, recipe: Recipe | None, others: Sequence[Table] = ()
+    table: Table, inputs: Inputs, target: str | Variable, recipe: Recipe | None, others: Sequence[Table] = ()
 ) -> NewRows:
     """Make a model's inputs from new rows, by the recipe that it was trained with.
 
     Parameters
     ----------
     table : the new rows. They may be the weather alone, or joined already.
-    inputs : the model's input names, in its order.
-    target : its target's name. The column need not be there.
+    inputs : the model's input variables, or their names, in its order.
+    target : its target, or the name. The column need not be there.
     recipe : the model's; None takes the columns as they are.
     others : tables to join to them by time.
     """
@@ -78,13 +81,15 @@ def _noted(rows: NewRows, tables: Sequence[Table], ledger: Ledger, others_left: 
 
 def _new_rows(
     tables: Sequence[Table],
-    inputs: Sequence[str],
-    target: str,
+    wanted_inputs: Inputs,
+    wanted_target: str | Variable,
     recipe: Recipe | None,
     ledger: Ledger,
     *,
     last: bool = True,
 ) -> NewRows:
+    *variables, goal = (_variable(own, recipe) for own in (*wanted_inputs, wanted_target))
+    inputs, target = [variable.name for variable in variables], goal.name
     steps = recipe.steps if recipe else Steps()
     files = select_and_unfold(tables, steps, ledger, training=False)
     files[0] = _on_trained_clock(files[0], recipe.reading.zone if recipe else None, ledger)
@@ -105,7 +110,10 @@ def _new_rows(
         }
         files = [replace(files[0], frame=files[0].frame.rename(columns=alone))]
     series = clean_and_join(files, steps, ledger, inputs, recipe.circular if recipe else None, training=False)
-    X, night, notes = pick_columns(series.frame, inputs), steps.night, []
+    X, unseen = input_matrix(series.frame, inputs, {v.name: v.categories for v in variables if v.categories})
+    for name, labels in unseen.items():
+        ledger.unseen[name] = list(dict.fromkeys([*ledger.unseen.get(name, ()), *labels]))
+    night, notes = steps.night, unseen_notes(ledger.unseen)
     if night and not series.find(night.column):
         notes.append(f"The column {quoted(night.column)} is missing, so night rows are not marked.")
         night = None
@@ -118,6 +126,14 @@ def _new_rows(
     found = series.find(target)
     actual = series.values(found) if found and found in series.numeric else None
     return NewRows(series.frame.index, X, actual, night_rows(series, night), tuple(notes))
+
+
+def _variable(given: str | Variable, recipe: Recipe | None) -> Variable:
+    """A variable that is only named has the unit and categories that the recipe knows."""
+    if isinstance(given, Variable):
+        return given
+    units, categories = (recipe.units, recipe.categories) if recipe else ({}, {})
+    return Variable(given, units.get(given, ""), categories=categories.get(given, ()))
 
 
 def _on_trained_clock(series: Series, zone: str | None, ledger: Ledger) -> Series:
@@ -241,7 +257,7 @@ def read_joined(
 
 
 def stream_new(
-    path: FilePath, inputs: Sequence[str], target: str, recipe: Recipe | None,
+    path: FilePath, inputs: Inputs, target: str | Variable, recipe: Recipe | None,
     overrides: ReadOptions | None = None, others: Sequence[Table] = (),
 ) -> Iterator[NewRows]:  # fmt: skip
     """As `prepare_new`, a chunk at a time, for a file of any length. The last chunk carries the notes.
@@ -249,8 +265,8 @@ def stream_new(
     Parameters
     ----------
     path : of the main file.
-    inputs : the model's input names, in its order.
-    target : its target's name. The column need not be there.
+    inputs : the model's input variables, or their names, in its order.
+    target : its target, or the name. The column need not be there.
     recipe : the model's; None takes the columns as they are.
     overrides : reading options that count for more than the recipe's.
     others : tables to join to it by time.

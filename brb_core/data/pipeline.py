@@ -11,8 +11,18 @@ from brb_core.data.derived import with_derived
 from brb_core.data.reader import Table
 from brb_core.data.reading.remarks import quoted
 from brb_core.data.recipe import Night, Steps
-from brb_core.data.reshape import day_slots, joined, no_such_unit, resampled, unfolded, unit_rows, with_power
-from brb_core.data.series import Ledger, Series
+from brb_core.data.reshape import (
+    day_slots,
+    joined,
+    no_such_unit,
+    resampled,
+    unfolded,
+    unit_labels,
+    unit_rows,
+    with_labels,
+    with_power,
+)
+from brb_core.data.series import Ledger, Series, stacked
 from brb_core.errors import InputError
 from brb_core.text import counted, split_unit, titled
 
@@ -39,6 +49,7 @@ def select_and_unfold(
                     f"{quoted(steps.unit.column)} is not {quoted(steps.unit.value)}", series.frame.index[~own]
                 )
             series, chosen = series.take(own), True
+        series = with_labels(series, steps.categorical)
         if steps.unfold and not opened and (slots := day_slots(series)):
             series, opened = unfolded(series, slots, steps.unfold, ledger), True
         renamed = {
@@ -60,6 +71,8 @@ def clean_and_join(
     circular: Mapping[str, float] | None = None, *, training: bool = True,
 ) -> Series:  # fmt: skip
     """One table from the files of `select_and_unfold`, with every column that the steps add."""
+    if steps.apart and files[0].find(steps.apart) and len(files[0]):
+        return _plant_by_plant(files, steps, ledger, inputs, circular, training)
     circular, ready = circular or {}, list[Series]()
     for counter in steps.counters if training else ():
         require_column([name for series in files for name in series.names], counter)
@@ -90,6 +103,33 @@ def clean_and_join(
     if steps.fill:
         main = filled(main, inputs, steps.fill, circular, ledger)
     return with_derived(main, steps.add, steps.site)
+
+
+def _plant_by_plant(
+    files: Sequence[Series], steps: Steps, ledger: Ledger, inputs: Sequence[str],
+    circular: Mapping[str, float] | None, training: bool,
+) -> Series:  # fmt: skip
+    """`clean_and_join` for each plant of a long table. A joined file that names the plants is divided too."""
+    column, alone = steps.apart or "", steps.but(apart=None)
+    labels = [
+        unit_labels(file, name).fillna("").to_numpy()
+        if (name := file.find(joined_name(column, n) if n > 1 else column))
+        else None
+        for n, file in enumerate(files, 1)
+    ]
+    assert labels[0] is not None
+    parts, places = [], []
+    for plant in dict.fromkeys(labels[0]):
+        own, account = [
+            file.take(names == plant) if names is not None and (names == plant).any() else file
+            for file, names in zip(files, labels, strict=True)
+        ], Ledger()  # fmt: skip
+        parts.append(clean_and_join(own, alone, account, inputs, circular, training=training))
+        places.append(np.flatnonzero(labels[0] == plant))
+        ledger.add(account)
+    whole = stacked(parts)
+    same_rows = len(whole) == len(files[0]) and not steps.resample
+    return whole.take(np.argsort(np.concatenate(places) if same_rows else whole.moments(), kind="stable"))
 
 
 def night_rows(series: Series, night: Night | None) -> Bools:

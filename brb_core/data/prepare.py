@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from brb_core.arrays import Floats
-from brb_core.data.columns import find_column, pick_columns, require_column
+from brb_core.arrays import Bools, Floats
+from brb_core.data.categories import categories_of, encoded, holds_names, input_matrix
+from brb_core.data.columns import find_column, require_column
 from brb_core.data.daylight import dark_hours
 from brb_core.data.faults import REASONS, Faults, find_faults
 from brb_core.data.pipeline import clean_and_join, night_rows, select_and_unfold
@@ -15,6 +16,7 @@ from brb_core.data.quantities import quantity_of
 from brb_core.data.reader import Table, read_table
 from brb_core.data.reading.remarks import quoted
 from brb_core.data.recipe import Recipe
+from brb_core.data.reshape import plant_column
 from brb_core.data.series import Ledger, Series
 from brb_core.data.splits import Split, split_rows
 from brb_core.errors import InputError
@@ -89,12 +91,18 @@ class Usable:
     target: str
     X: Floats
     y: Floats
+    categories: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of every row
 
     def faults(self, test_share: float) -> Faults:
         kinds = [quantity_of(name, self.series.units.get(name, "")) for name in self.inputs]
-        return find_faults(
-            self.X, self.y, test_share, [i for i, k in enumerate(kinds) if k in ("irradiance", "wind")]
-        )
+        named = np.array([name in self.categories for name in self.inputs])
+        drivers = [i for i, kind in enumerate(kinds) if kind in ("irradiance", "wind") and not named[i]]
+        return find_faults(np.where(named, 0.0, self.X), self.y, test_share, drivers)
+
+
+def with_plants_apart(recipe: Recipe, main: Series) -> Recipe:
+    """The recipe, knowing which of its inputs names the plants of a long table, if any does."""
+    return recipe.but(steps=recipe.steps.but(apart=plant_column(main, recipe.inputs)))
 
 
 def read_sources(sources: Sequence[Source], recipe: Recipe) -> list[Table]:
@@ -134,7 +142,13 @@ def usable_rows(series: Series, recipe: Recipe, ledger: Ledger) -> Usable:
         raise InputError("Choose at least one input.")
     if target in inputs or len(set(inputs)) < len(inputs):
         raise InputError("The target and each input must be different columns.")
-    X = pick_columns(series.frame, inputs)
+    coded = [series.find(name) for name in recipe.steps.categorical]
+    categories = {
+        name: categories_of(series.frame[name])
+        for name in inputs
+        if name in coded or holds_names(series.frame[name])
+    }
+    X = input_matrix(series.frame, inputs, categories)[0]
     for name, values in zip((target, *inputs), (y, *X.T), strict=True):
         if len(values) and not np.isfinite(values).any():
             unmatched = any("no match" in what for what in ledger.changed)
@@ -145,7 +159,7 @@ def usable_rows(series: Series, recipe: Recipe, ledger: Ledger) -> Usable:
     any_blanked = any("blanked" in what for what in ledger.changed)
     ledger.leave("Night", series.frame.index[night])
     ledger.leave(f"A value is missing{' or was blanked' * any_blanked}", series.frame.index[~kept & ~night])
-    return Usable(series.take(kept), inputs, target, X[kept], y[kept])
+    return Usable(series.take(kept), inputs, target, X[kept], y[kept], categories)
 
 
 def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepared:
@@ -162,6 +176,7 @@ def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepa
         if find_column(table.time_columns, name) and not find_column(list(table.frame), name) and not others:
             raise InputError(f"{quoted(name)} is the time column, so it cannot be the target or an input.")
     files = select_and_unfold([table, *others], recipe.steps, ledger)
+    recipe = with_plants_apart(recipe, files[0])
     usable = usable_rows(
         clean_and_join(files, recipe.steps, ledger, recipe.inputs, recipe.circular), recipe, ledger
     )
@@ -171,9 +186,13 @@ def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepa
             if fault in recipe.steps.leave_out:
                 ledger.leave(REASONS[fault], index[rows])
                 kept &= ~rows
-    X, y = usable.X[kept], usable.y[kept]
-    dropped = {reason: len(rows) for reason, rows in ledger.left_out.items()}
+    X, y, index = usable.X[kept], usable.y[kept], index[kept]
     split = split_rows(len(y), recipe.split)
+    categories, learnt = _trained_categories(usable, X, split, recipe, ledger)
+    if not learnt.all():
+        ledger.leave("No training row has its category", index[~learnt])
+        X, y, index, split = X[learnt], y[learnt], index[learnt], split.among(learnt)
+    dropped = {reason: len(rows) for reason, rows in ledger.left_out.items()}
     if len(split.training) < MIN_ROWS:
         reasons = listing(f"{count:,} ({reason[0].lower()}{reason[1:]})" for reason, count in dropped.items())
         raise InputError(
@@ -188,6 +207,7 @@ def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepa
         usable.target,
         units=usable.series.units | ({usable.target: recipe.target_unit} if recipe.target_unit else {}),
         circular=circular,
+        categories=categories,
     )
     if table.read_as.day_first is not None and all(own.option != "day_first" for own in table.questions):
         recipe = recipe.but(day_first=table.read_as.day_first)
@@ -197,6 +217,24 @@ def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepa
     )  # validation blocks can take the same hours of each day
     recipe = recipe.but(
         units={variable.name: variable.unit for variable in training.inputs if variable.unit},
-        dark_hours=dark_hours(index[kept][known], every.take(known)),
+        categories=categories,
+        dark_hours=dark_hours(index[known], every.take(known)),
     )
-    return Prepared(recipe, index[kept], every, split, dropped, ledger.left_out, tuple(ledger.sentences()))
+    return Prepared(recipe, index, every, split, dropped, ledger.left_out, tuple(ledger.sentences()))
+
+
+def _trained_categories(
+    usable: Usable, X: Floats, split: Split, recipe: Recipe, ledger: Ledger
+) -> tuple[dict[str, tuple[str, ...]], Bools]:
+    """The categories of the training rows, and the rows that have no other. X is renumbered to suit."""
+    categories, learnt = {}, np.ones(len(X), bool)
+    for name, labels in usable.categories.items():
+        column = X[:, usable.inputs.index(name)]
+        seen = tuple(labels[int(position)] for position in np.unique(column[split.training]))
+        categories[name] = recipe.categories.get(name, seen) if recipe.keeps_categories else seen
+        positions = encoded(pd.Series(labels), categories[name])[0][column.astype(np.int64)]
+        known = np.isfinite(positions)
+        if new := [quoted(labels[int(position)]) for position in np.unique(column[~known])]:
+            ledger.notes.append(f"In {quoted(name)}, no training row has {listing(new)}.")
+        column[:], learnt = positions, learnt & known
+    return categories, learnt

@@ -86,6 +86,9 @@ class Steps(Record):
     Parameters
     ----------
     unit : keep one plant or turbine of a long table.
+    categorical : columns whose numbers are codes, such as a status. They are taken as text.
+    apart : the input that names each row's plant, where a long table is used whole. Steps that look
+        across rows are then done for each plant alone. `prepare` sets it.
     unfold : turn one row a day into one row for each time.
     sentinels : by column, values to blank, such as −9999.
     limits : by column, the lowest and highest possible value, in its unit. Others are blanked.
@@ -101,6 +104,8 @@ class Steps(Record):
     """
 
     unit: UnitChoice | None = None
+    categorical: tuple[str, ...] = ()
+    apart: str | None = None
     unfold: Unfold | None = None
     sentinels: dict[str, tuple[float, ...]] = Field(default_factory=dict)
     limits: dict[str, tuple[float, float]] = Field(default_factory=dict)
@@ -140,6 +145,8 @@ class Recipe(Record):
     joined : those for each file that is joined to it.
     day_first : as the main file's dates were, for a later file that leaves it open. `prepare` sets it.
     units : as the inputs were, to check later files against. `prepare` sets it.
+    categories : the labels of each categorical input, as the training rows have them. `prepare` sets it.
+    keeps_categories : `categories` are those of rules that exist already, and `prepare` leaves them.
     dark_hours : the clock hours, from and to, in which a PV plant never produced. `prepare` sets it, without
         the test rows.
     steps : the cleaning and reshaping.
@@ -155,6 +162,8 @@ class Recipe(Record):
     joined: tuple[ReadOptions, ...] = ()
     day_first: bool | None = None
     units: dict[str, str] = Field(default_factory=dict)
+    categories: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    keeps_categories: bool = False
     dark_hours: tuple[float, float] | None = None
     steps: Steps = Steps()
     split: SplitSettings = SplitSettings()

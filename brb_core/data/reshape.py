@@ -2,13 +2,15 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from brb_core.arrays import Bools, Floats, Ints
-from brb_core.data.columns import require_column
+from brb_core.data.categories import as_labels
+from brb_core.data.columns import repeats_within, require_column
 from brb_core.data.quantities import LOW_SENTINELS, period_of
 from brb_core.data.reading.remarks import quoted
 from brb_core.data.reading.stamps import DAY, HOUR, MINUTE, NO_TIME
@@ -26,10 +28,25 @@ _MOST_ADDED_ROWS = 1_000_000
 
 def unit_labels(series: Series, column: str) -> "pd.Series[str]":
     """A column's cells as text, so that turbine 3 is "3"."""
-    cells = series.frame[require_column(series.names, column)]
-    if cells.dtype.kind in "fiu":
-        cells = cells.map({value: f"{value:.15g}" for value in cells.dropna().unique()})
-    return cells.astype(str)
+    return as_labels(series.frame[require_column(series.names, column)])
+
+
+def with_labels(series: Series, columns: Sequence[str]) -> Series:
+    """The series with these columns as text, so that no step averages or interpolates their codes."""
+    frame = series.frame.copy(deep=False)
+    for name in filter(None, map(series.find, columns)):
+        frame[name] = as_labels(frame[name]).array
+    return replace(series, frame=frame)
+
+
+def plant_column(series: Series, inputs: Sequence[str]) -> str | None:
+    """The input of text that tells a long table's plants apart: with it fixed, times hardly repeat."""
+    texts = [name for name in map(series.find, inputs) if name and name not in series.numeric]
+    if texts and series.has_time and series.frame.index.duplicated().mean() >= 0.25:
+        for name in texts:
+            if repeats_within(series.frame.index, series.frame[name]) <= 0.05 * len(series):
+                return name
+    return None
 
 
 def unit_rows(series: Series, choice: UnitChoice) -> Bools:

@@ -1,5 +1,6 @@
 """A table on its way through preparation, and the account of what was done to it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,6 +22,9 @@ class Ledger:
     left_out: dict[str, pd.Index] = field(default_factory=dict)  # times or positions, by reason
     changed: dict[str, int] = field(default_factory=dict)  # values, by what was done to them
     notes: list[str] = field(default_factory=list)
+    unseen: dict[str, list[str]] = field(
+        default_factory=dict
+    )  # categories that a model does not know, by input
 
     def leave(self, reason: str, rows: pd.Index) -> None:
         if len(rows):
@@ -29,6 +33,14 @@ class Ledger:
     def change(self, what: str, values: Bools) -> None:
         if values.any():
             self.changed[what] = self.changed.get(what, 0) + int(values.sum())
+
+    def add(self, other: "Ledger") -> None:
+        """Take in the account of other rows."""
+        for reason, rows in other.left_out.items():
+            self.left_out[reason] = self.left_out[reason].append(rows) if reason in self.left_out else rows
+        for what, count in other.changed.items():
+            self.changed[what] = self.changed.get(what, 0) + count
+        self.notes += [note for note in other.notes if note not in self.notes]
 
     def sentences(self) -> list[str]:
         return [*self.notes, *(f"{what}: {count:,}." for what, count in self.changed.items())]
@@ -106,6 +118,13 @@ class Series:
 
     def take(self, rows: Bools | Ints) -> "Series":
         return Series(self.frame.iloc[rows], self.units, None if self.offsets is None else self.offsets[rows])
+
+
+def stacked(parts: Sequence[Series]) -> Series:
+    """The rows of several series that have the same columns and clock, one after another."""
+    offsets = [part.offsets for part in parts if part.offsets is not None]
+    frame = pd.concat([part.frame for part in parts])
+    return replace(parts[0], frame=frame, offsets=np.concatenate(offsets) if offsets else None)
 
 
 def run_lengths(changes: Bools) -> Ints:

@@ -44,6 +44,11 @@ class Split:
     validation: Ints
     test: Ints
 
+    def among(self, kept: Bools) -> "Split":
+        """The same division, with positions counted among the rows that are kept."""
+        place = np.cumsum(kept) - 1
+        return Split(*(place[rows[kept[rows]]] for rows in (self.training, self.validation, self.test)))
+
     def judged(self) -> tuple[str, Ints]:
         """The rows that say most about new data, and what they are called."""
         parts = {"test": self.test, "validation": self.validation, "training": self.training}

@@ -39,6 +39,7 @@ class Family(ABC):
     has_grids : rules have several conditions, and attribute weights.
     clustered : intervals come from FCM-BIC and DWDS.
     self_tuning : size and smoothness come from blocked validation.
+    takes_categories : an input may be categorical, such as a turbine's name.
     minimum_activation : ψ, the least that an activated rule weighs.
     default_size, most_per_input : the usual and the largest number of rules along an input.
     default_placement : where reference values go; see `BuildOptions`.
@@ -53,6 +54,7 @@ class Family(ABC):
     has_grids: ClassVar[bool] = False
     clustered: ClassVar[bool] = False
     self_tuning: ClassVar[bool] = False
+    takes_categories: ClassVar[bool] = False
     minimum_activation: ClassVar[float] = 0.0
     default_size: ClassVar[int] = 5
     most_per_input: ClassVar[int] = 100
@@ -207,6 +209,13 @@ class Family(ABC):
         options : the choices for building.
         """
         names = [variable.name for variable in inputs]
+        for variable in inputs:
+            if variable.categories and not self.takes_categories:
+                raise InputError(
+                    f"“{variable.name}” is categorical: it holds text or codes, such as "
+                    f"“{variable.categories[0][:40]}”. The {self.name} family takes only measured numbers. "
+                    "Use the curve family, which takes it, or leave that input out."
+                )
         for unknown in set(options.size if isinstance(options.size, dict) else ()) - set(names):
             raise InputError(f"A size is given for “{unknown}”, which is not an input.")
         usual = 3 if options.size == "validation" else self.size_for(len(names))

@@ -178,7 +178,7 @@ def _score(model: Model, data: Prepared, table: Table) -> dict[str, Any]:
 
 def _predict(model: Model, table: Table, *, adapt: bool) -> tuple[pd.DataFrame, NewRows]:
     base = model.base
-    rows = prepare_new(table, [variable.name for variable in base.inputs], base.target.name, model.recipe)
+    rows = prepare_new(table, base.inputs, base.target, model.recipe)
     forecast = Forecaster(model, levels=[LEVEL], adapt=adapt).table(rows)
     forecast = forecast.rename(columns=dict(zip(band_columns(LEVEL), ("lower", "upper"), strict=True)))
     return forecast.filter(["time", "prediction", "lower", "upper", "flags", "actual"]), rows

@@ -7,9 +7,9 @@ MIGRATIONS, so that every released file keeps opening.
 import json
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 
 from brb_core.data.recipe import Recipe
 from brb_core.errors import InputError
@@ -35,6 +35,21 @@ class _Variable(Record):
     high: float
     period: float | None = Field(default=None, gt=0)
     label: str = ""
+    categories: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _range_fits_categories(self) -> Self:
+        count = len(self.categories)
+        if count and (len(set(self.categories)), self.low, self.high, self.period) != (
+            count,
+            0,
+            count - 1,
+            None,
+        ):
+            raise ValueError(
+                "Categories must all differ, with low 0, high one less than their number, and no period"
+            )
+        return self
 
 
 class _Grade(Record):

@@ -7,11 +7,12 @@ import numpy as np
 
 from brb_core.arrays import Bools, Floats, Ints
 from brb_core.errors import InputError
-from brb_core.text import counted, number, split_unit, titled
+from brb_core.text import counted, number, quantity, split_unit, titled
 
 MIN_ROWS = 10
 # Fusion multiplies one factor per input, each as small as 1e-9. More would underflow a float.
 MAX_INPUTS = 32
+MAX_CATEGORIES = 50
 _MAX_MAGNITUDE = 1e100
 
 
@@ -26,6 +27,8 @@ class Variable:
     low, high : its range on the training rows, in that unit.
     period : set for a circular input: 360 for a direction in degrees, 24 for an hour.
     label : what a person chose to call it; empty to use the name.
+    categories : the labels of a categorical input, such as turbines' names. Its value is a label's
+        position, from 0.
     """
 
     name: str
@@ -34,6 +37,7 @@ class Variable:
     high: float = 1.0
     period: float | None = None
     label: str = ""
+    categories: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:
@@ -58,6 +62,17 @@ class Variable:
         measure : the name of the error.
         """
         return titled(measure, self.unit)
+
+    def written(self, value: float) -> str:
+        """A value as people read it: the category's name, or else the number with its unit.
+
+        Parameters
+        ----------
+        value : in the variable's unit, or a category's position.
+        """
+        if self.categories and np.isfinite(value) and 0 <= round(value) < len(self.categories):
+            return self.categories[round(value)]
+        return quantity(value, self.unit)
 
     def wrap(self, values: Floats) -> Floats:
         """Bring circular values into [0, period).
@@ -118,6 +133,7 @@ class TrainingData:
         *,
         units: Mapping[str, str] | None = None,
         circular: Mapping[str, float] | None = None,
+        categories: Mapping[str, Sequence[str]] | None = None,
     ) -> "TrainingData":
         """Check the rows and measure their ranges. InputError names what cannot be learnt from.
 
@@ -129,9 +145,10 @@ class TrainingData:
         target : the target's column name.
         units : units by column name. Otherwise a unit is read from a name such as "Power (kW)".
         circular : the period of each circular input, by column name, such as 360 for a direction.
+        categories : the 2 to 50 labels of each categorical input, by column name. X holds their positions.
         """
         names = list(names or (f"x{column}" for column in range(X.shape[1])))
-        units, circular = units or {}, circular or {}
+        units, circular, categories = units or {}, circular or {}, categories or {}
         if len(y) < MIN_ROWS:
             raise InputError(
                 f"Too few rows: only {counted(len(y), 'sample')} to train on, "
@@ -145,9 +162,17 @@ class TrainingData:
             if not 0 < period < np.inf:
                 raise InputError(f"The period of “{name}” must be above 0, such as 360 or 24.")
 
+        for name in categories:
+            if name not in names:
+                raise InputError(f"“{name}” is marked as categorical, but it is not an input.")
+            if name in circular:
+                raise InputError(f"“{name}” cannot be both categorical and circular.")
+
         def measure(name: str, values: Floats, period: float | None) -> Variable:
             if not np.all(np.abs(values) < _MAX_MAGNITUDE):
                 raise InputError(f"“{name}” holds a value that is missing, infinite or huge.")
+            if name in categories:
+                return _categorical(name, values, tuple(categories[name]))
             variable = Variable(name, units.get(name) or split_unit(name)[1], period=period)
             values = variable.wrap(values)
             low, high = float(values.min()), float(values.max())
@@ -191,3 +216,19 @@ class TrainingData:
         most : the largest number of rows to keep.
         """
         return self.take(np.linspace(0, len(self) - 1, min(most, len(self))).astype(np.int64))
+
+
+def _categorical(name: str, positions: Floats, labels: tuple[str, ...]) -> Variable:
+    if len(labels) == 1:
+        raise InputError(
+            f"“{name}” is constant: it is “{labels[0][:40]}” in every training row, "
+            "so nothing can be learnt from it. Choose another column."
+        )
+    if len(labels) > MAX_CATEGORIES:
+        raise InputError(
+            f"“{name}” has {len(labels):,} different values, such as “{labels[0][:40]}”, and a categorical "
+            f"input takes at most {MAX_CATEGORIES}. Group them, or choose another column."
+        )
+    if len(set(labels)) < len(labels) or not np.isin(positions, np.arange(len(labels))).all():
+        raise InputError(f"“{name}” must hold positions, from 0, among labels that all differ.")
+    return Variable(name, high=float(len(labels) - 1), categories=labels)

@@ -159,6 +159,12 @@ def same_rules_change(model: Model, sources: Sequence[Source], recipe: Recipe) -
     if names != own and set(names) == set(own):
         return same_rules_change(model, sources, recipe.but(inputs=tuple(own)))
     renamed = {old.name: new for old, new in zip(model.base.inputs, names, strict=True)}
+    known = {renamed[old.name]: old.categories for old in model.base.inputs if old.categories}
+    for unfit in set(data.recipe.categories) - set(known):
+        raise InputError(f"“{unfit}” is categorical, but these rules need a measured number there.")
+    if known != data.recipe.categories:
+        steps = recipe.steps.but(categorical=tuple(known))
+        data = prepare_sources(sources, recipe.but(categories=known, keeps_categories=True, steps=steps))
 
     scale = factor(model.base.target.unit, data.rows.target.unit) or 1.0  # such as from kW to W
 

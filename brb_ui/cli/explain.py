@@ -36,13 +36,10 @@ def run(
     from brb_ui.cli.models import open_model
 
     model = open_model(model_file)
-    names, others = (
-        [v.name for v in model.base.inputs],
-        read_joined(join or (), model.recipe, joined_reading(join_reading, join)),
-    )
+    others = read_joined(join or (), model.recipe, joined_reading(join_reading, join))
     main = model.recipe.for_file(0) if model.recipe and others else model.recipe
     rows = prepare_new(
-        read_for_model(file, main, reading), names, model.base.target.name, model.recipe, others
+        read_for_model(file, main, reading), model.base.inputs, model.base.target, model.recipe, others
     )
     if row >= len(rows.X):
         raise InputError(f"There is no row {row}: the file's rows are numbered 0 to {len(rows.X) - 1}.")
@@ -55,6 +52,7 @@ def run(
     elif night:
         print(json.dumps({"prediction": 0.0, "night": True, "summary": sentences}, indent=2))
     else:
+        names = [variable.name for variable in model.base.inputs]
         contributions = dict(zip(names, attribution.contributions.tolist(), strict=True))
         extra = {
             "night": False,

@@ -78,7 +78,7 @@ def run(
     model, data = open_project(str(model_file), workspace) if workspace else (open_model(model_file), None)
     base, forecaster = model.base, Forecaster(model, method, [level, *(LEVELS if bands else ())], adapt=adapt)
     others = read_joined(join or (), model.recipe, joined_reading(join_reading, join))
-    pieces = stream_new(file, [v.name for v in base.inputs], base.target.name, model.recipe, reading, others)
+    pieces = stream_new(file, base.inputs, base.target, model.recipe, reading, others)
 
     count, flags, notes, series = 0, Counter[str](), dict[str, None](), []
     with progress() as show, table_writer(out) as write:

@@ -35,6 +35,12 @@ class Preparation:
         list[str] | None,
         typer.Option(metavar="COLUMN=PERIOD", help="An input that wraps round, such as direction=360."),
     ] = None
+    categorical: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN", help="An input whose values are names or codes, such as a turbine or a status."
+        ),
+    ] = None
     capacity: Annotated[float | None, typer.Option(help="The plant's capacity, in the target's unit.")] = None
     target_unit: Annotated[
         str, typer.Option(metavar="UNIT", help="Such as kW, where the file does not give it.")
@@ -143,6 +149,7 @@ def prepared(
         split=SplitSettings.checked(test_share=test_share, validation_share=0),
     )
     recipe = complete_recipe(recipe, series, skip, suggest=suggest)
+    recipe = recipe.but(inputs=list(dict.fromkeys([*recipe.inputs, *map(column, steps.categorical)])))
     recipe = with_value_fixes(files, recipe, [*remove, *(DEFAULT_FIXES if suggest else ())])
     data = prepare(tables[0], recipe, tables[1:])
     for finding in unfixed_faults(files, recipe):
@@ -160,13 +167,16 @@ def _ask(tables: list["Table"]) -> None:
 
 
 def _steps(asked: Preparation, table: "Table", target: str) -> "Steps":
+    from brb_core.data.columns import find_column
     from brb_core.data.recipe import Steps, Unfold
     from brb_core.data.suggest import suggest_shape
 
     shape = suggest_shape(table) if asked.suggest else Steps()
     unfolds = asked.unfold or asked.multiplier or shape.unfold
+    whole = shape.unit and find_column([*(asked.inputs or ()), *(asked.categorical or ())], shape.unit.column)
     return Steps.checked(
-        unit=_unit(asked.unit) if asked.unit else shape.unit,
+        unit=_unit(asked.unit) if asked.unit else None if whole else shape.unit,
+        categorical=asked.categorical or (),
         unfold=Unfold.checked(name=target, multiplier=asked.multiplier) if unfolds else None,
         counters=asked.counter or (),
         repeats=asked.same_time,

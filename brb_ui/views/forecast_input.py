@@ -32,14 +32,19 @@ def uploaded_rows(context: Context, source: Source) -> NewRows:
     table = read_upload(source, key, recipe.for_file(0) if recipe and second else recipe)
     others = [read_upload(second, f"{key}-joined", recipe and recipe.for_file(1))] if second else []
     names, asked = [variable.name for variable in model.base.inputs], set[str]()
-    columns = [str(name) for name in table.frame.select_dtypes("number")]
+    named = {variable.name for variable in model.base.inputs if variable.categories}
+    numbers, every = (
+        [str(name) for name in table.frame.select_dtypes("number")],
+        [str(name) for name in table.frame],
+    )
     while True:
         try:
-            return prepare_new(table, names, model.base.target.name, recipe, others)
+            return prepare_new(table, model.base.inputs, model.base.target, recipe, others)
         except MissingColumnError as missing:
             if missing.column in asked or missing.column not in names:
                 raise
             asked.add(missing.column)
+            columns = every if missing.column in named else numbers
             table = _with_column(table, missing, columns, f"{key}-{fingerprint(source)}-{missing.column}")
 
 

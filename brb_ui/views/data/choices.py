@@ -69,14 +69,18 @@ class DataChoices:
             self.refill = True
 
     def choose_inputs(self, series: Series, inputs: list[str]) -> None:
-        """A new direction becomes circular, and a first irradiance brings the night filter."""
+        """A direction becomes circular, a first irradiance marks night, and a plant's name brings every plant."""
         assert self.recipe is not None
         new = [name for name in inputs if name not in self.recipe.inputs]
         circular = {name: period for name, period in self.recipe.circular.items() if name in inputs}
         night = self.recipe.steps.night
         if night and night.column in self.recipe.inputs and night.column not in inputs:
             night, new = None, inputs
-        chosen = self.recipe.but(inputs=inputs, circular=circular, steps=self.recipe.steps.but(night=night))
+        steps = self.recipe.steps.but(night=night)
+        if steps.unit and steps.unit.column in new:  # every plant is used, told apart by this input
+            steps = steps.but(unit=None, categorical=[*steps.categorical, steps.unit.column])
+        steps = steps.but(categorical=[name for name in dict.fromkeys(steps.categorical) if name in inputs])
+        chosen = self.recipe.but(inputs=inputs, circular=circular, steps=steps)
         self.change(**dict(complete_recipe(chosen, series, new=new)))
 
 
@@ -96,6 +100,11 @@ class Work:
     def choices(self) -> DataChoices:
         """The files and the recipe that were worked through."""
         return self.draft
+
+    @property
+    def possible_inputs(self) -> list[str]:
+        """The columns of numbers, then those of text, which are categorical."""
+        return list(dict.fromkeys([*self.series.numeric, *self.series.names]))
 
     @property
     def findings(self) -> list[DataFinding]:
@@ -146,7 +155,7 @@ def work_through(draft: DataChoices, tables: list[Table]) -> Work:
             steps, recipe = recipe.steps, _fitted(recipe, tables, series, draft.refill)
             if (recipe.steps.add, recipe.steps.counters) != (steps.add, steps.counters):
                 files, series, _ = _assembled(tables, recipe.steps)
-            recipe = with_value_fixes(files, recipe, draft.fixes)
+            recipe = with_value_fixes(files, recipe.but(keeps_categories=False), draft.fixes)
         try:
             return files, series, recipe, prepare(tables[0], recipe, tables[1:]), ""
         except InputError as error:

@@ -32,7 +32,9 @@ def choose_columns(work: Work) -> None:
     found = table.time_columns
     times = {found: " + ".join(found)} | {(): "None"} | {(str(name),): str(name) for name in table.frame}
     names = list(dict.fromkeys([*work.series.names, recipe.target]))
-    others = [name for name in dict.fromkeys([*work.series.numeric, *recipe.inputs]) if name != recipe.target]
+    others = [
+        name for name in dict.fromkeys([*work.possible_inputs, *recipe.inputs]) if name != recipe.target
+    ]
 
     def set_time(label: str) -> None:
         columns = next(own for own, name in times.items() if name == label)
@@ -175,7 +177,7 @@ def _revision_choice(context: Context, work: Work) -> Callable[[], Change] | Non
     )
     st.markdown("Or keep the present rules, with a column for each of their inputs:")
     variables, recipe = context.base.inputs, work.recipe
-    names = [name for name in work.series.numeric if name != recipe.target]
+    names = [name for name in work.possible_inputs if name != recipe.target]
     matches = [find_column(names, v.name) or find_column(names, v.title) for v in variables]
     places = [place for _ in variables[::2] for place in st.columns(2)]
     columns = [

@@ -55,6 +55,7 @@ def _shape(work: Work) -> None:
 
     def set_unit(column: str | None) -> None:
         choices.change_steps(unit=UnitChoice(column=column, value=labels(column)[0]) if column else None)
+        choices.change(inputs=[name for name in work.recipe.inputs if name != column])
 
     def set_counters(chosen: list[str]) -> None:
         recipe = work.recipe
@@ -139,6 +140,17 @@ def _plant(work: Work) -> None:
         st.multiselect, "Circular inputs", "data-circular", list(recipe.circular), set_circular,
         options=list(dict.fromkeys([*recipe.inputs, *recipe.circular])), placeholder=_NONE,
         help="Inputs that wrap round, such as a direction or the hour.",
+    )  # fmt: skip
+    worded = [
+        name
+        for name in (work.data.recipe.categories if work.data else ())
+        if name not in recipe.steps.categorical
+    ]
+    bound(
+        st.multiselect, "Categorical inputs", "data-categorical", [*worded, *recipe.steps.categorical],
+        lambda chosen: choices.change_steps(categorical=[name for name in chosen if name not in worded]),
+        options=list(dict.fromkeys([*recipe.inputs, *recipe.steps.categorical])), placeholder=_NONE,
+        help="Inputs that name something, such as a turbine or a status code. Text is always categorical.",
     )  # fmt: skip
     for number, (name, period) in enumerate(recipe.circular.items()):
         bound(
