@@ -1,15 +1,22 @@
-"""A study's results as Markdown, with the settings and seeds that made them."""
+"""A study's results as Markdown or LaTeX, with the settings and seeds that made them."""
 
 import re
 
 import pandas as pd
 
 from brb_core.evaluation import tables
+from brb_core.evaluation.design import Part
 from brb_core.evaluation.experiment import Results
+from brb_core.latex import latex_file, latex_table
 from brb_core.text import counted, listing, number
 from brb_core.version import __version__
 
 _MARKUP = re.compile(r"[\\`*_<>|&$~]|(?<=\])[(\[:]|(?<=www)\.|:(?=//)|@")
+_KEY = (
+    "Each p-value compares a model's MSE with that of the table's first model, over seeds or else over folds. "
+    "Scaled MSE is MSE ÷ the squared range of the training target."
+)
+_MADE_WITH = f"Made with BRB Workbench {__version__}."
 
 
 def escaped(text: object) -> str:
@@ -51,6 +58,28 @@ def conditions(results: Results) -> list[str]:
     return [*said, *results.study.notes]
 
 
+def _remarks(results: Results, part: Part) -> list[str]:
+    ranges = [f"Ranges: conformal, at {part.level:.0%}."] if part.level else []
+    return [f"Protocol: {part.protocol.describe()}.", *ranges, *tables.notes(results, part)]
+
+
+def to_latex(results: Results) -> str:
+    """Every part's tables, for a paper. A caption says how its numbers were made, and what to beware of.
+
+    Parameters
+    ----------
+    results : from `run_study`.
+    """
+    written = []
+    for part in results.study.parts:
+        captions = {"Scores": [*conditions(results), *_remarks(results, part)], "Tests and rows": [_KEY]}
+        for title, table in tables.narrow_tables(results, part, tables.summary(results, part)):
+            caption = " ".join([f"{part.title}: {title.lower()}.", *captions.get(title, ())])
+            written.append(latex_table(table, caption))
+    settings = {trial.contender.name: trial.contender.describe() for _, trial in results.trials}
+    return latex_file(written, [_MADE_WITH, *(f"{name}: {own}." for name, own in settings.items())])
+
+
 def to_markdown(results: Results) -> str:
     """The whole report.
 
@@ -67,15 +96,11 @@ def to_markdown(results: Results) -> str:
             blocks.append(markdown_table(tables.shown(table, part, unit)))
         if (folds := tables.by_fold(results, part)) is not None:
             blocks.append(markdown_table(folds))
-        ranges = [f"Ranges: conformal, at {part.level:.0%}."] if part.level else []
-        remarks = [f"Protocol: {part.protocol.describe()}.", *ranges, *tables.notes(results, part)]
-        blocks.append("\n".join(f"- {escaped(remark)}" for remark in remarks))
+        blocks.append("\n".join(f"- {escaped(remark)}" for remark in _remarks(results, part)))
     settings = {trial.contender.name: trial.contender.describe() for _, trial in results.trials}
     blocks += [
         "## Settings",
         markdown_table(pd.DataFrame(list(settings.items()), columns=["Model", "Settings"])),
-        "Each p-value compares a model's MSE with that of the table's first model, over seeds or else over folds. "
-        "Scaled MSE is MSE ÷ the squared range of the training target. "
-        f"Made with BRB Workbench {__version__}.",
+        f"{_KEY} {_MADE_WITH}",
     ]
     return "\n\n".join(blocks) + "\n"

@@ -1,5 +1,7 @@
 """A study's outcomes as tables and sentences."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from brb_core.evaluation.design import Part
 from brb_core.evaluation.experiment import Results
 from brb_core.evaluation.protocols import SHUFFLE_WARNING
 from brb_core.evaluation.statistics import mann_whitney, paired_t, standard_deviation
+from brb_core.latex import column_blocks
 from brb_core.text import counted, listing, quantity
 from brb_core.version import __version__
 
@@ -25,6 +28,10 @@ _FOCUS = {
     "boundaries": ("Rows near", "MAE near", "SD near", "MAE elsewhere", "Mean jump", "Largest jump"),
     "rules": ("Rules", "Single-peaked", "Belief moved", "No rule fires"),
 }
+_EVIDENCE = (
+    "p (Mann-Whitney)", "p (paired t)", "Scaled MSE", "SD of Scaled MSE", "Runs", "Training rows", "Test rows",
+)  # fmt: skip
+_FOLDS_ACROSS = 8
 
 
 def heading(measure: str, unit: str) -> str:
@@ -111,18 +118,47 @@ def summary(results: Results, part: Part) -> pd.DataFrame:
                 errors = own.loc[both, "MSE"].to_numpy(), first.loc[both, "MSE"].to_numpy()
                 row["U"], row["p (Mann-Whitney)"] = mann_whitney(*errors)
                 row["t"], row["p (paired t)"] = paired_t(*errors)
-            rows.append(row)
+            rows.append(row | _rounding_errors(row))
     return pd.DataFrame(rows)
+
+
+def _rounding_errors(row: dict[str, Any]) -> dict[str, float]:
+    """Zero for each measure that is only a rounding error, such as the spread of seeds that all agree."""
+    scales = dict.fromkeys(_IN_TARGET_UNIT, "RMSE") | {"SD of Scaled MSE": "Scaled MSE"}
+    return {
+        name: 0.0
+        for name, scale in scales.items()
+        if abs(row.get(name, np.nan)) < 1e-10 * row.get(scale, np.nan)
+    }
 
 
 def shown(table: pd.DataFrame, part: Part, unit: str) -> pd.DataFrame:
     """The columns of a summary that the part is about, with units."""
     wanted = [
         *(["Ratio"] if part.protocol.kind == "ratios" else []), "Model", "RMSE", "SD of RMSE", *_FOCUS[part.focus],
-        "p (Mann-Whitney)", "p (paired t)", "Scaled MSE", "SD of Scaled MSE", "Runs", "Training rows", "Test rows",
+        *_EVIDENCE,
     ]  # fmt: skip
     present = [name for name in wanted if name in table and table[name].notna().any()]
     return table[present].rename(columns=lambda name: heading(name, unit))
+
+
+def narrow_tables(results: Results, part: Part, table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """A part's columns in tables that each fit a page, with their titles. The scores come first.
+
+    Parameters
+    ----------
+    results : from `run_study`.
+    part : one of the study's parts.
+    table : that part's `summary`.
+    """
+    if not len(table):
+        return []
+    every = shown(table, part, results.subject.data.rows.target.unit)
+    keys, evidence = (every.filter(names).columns for names in (("Ratio", "Model"), _EVIDENCE))
+    found = [("Scores", every.drop(columns=evidence)), ("Tests and rows", every[[*keys, *evidence]])]
+    if (folds := by_fold(results, part)) is not None:
+        found += [("Each fold", block) for block in column_blocks(folds, 1, _FOLDS_ACROSS)]
+    return found
 
 
 def by_fold(results: Results, part: Part) -> pd.DataFrame | None:

@@ -1,6 +1,7 @@
 """brb compare"""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -78,7 +79,7 @@ def run(
     ] = None,
     out: Annotated[
         list[Path] | None,
-        _option("FILE", "Also write a .csv of every run, or a .md report. Repeat for both."),
+        _option("FILE", "Also write a .csv of every run, a .md report or .tex tables. Repeat for each."),
     ] = None,
     *,
     preparation: Preparation,
@@ -86,8 +87,8 @@ def run(
 ) -> None:
     """Compare models on the same rows, or run a paper's study."""
     from brb_core.evaluation.design import Effort
-    from brb_core.evaluation.experiment import FolderTrialStore, run_study
-    from brb_core.evaluation.report import to_markdown
+    from brb_core.evaluation.experiment import FolderTrialStore, Results, run_study
+    from brb_core.evaluation.report import to_latex, to_markdown
     from brb_core.evaluation.studies import paper_named, paper_study
     from brb_core.evaluation.tables import export_frame
     from brb_core.evaluation.trials import Subject
@@ -95,10 +96,17 @@ def run(
     from brb_core.files import write_bytes
     from brb_core.text import counted
 
+    writers: dict[str, Callable[[Results], bytes]] = {
+        ".csv": lambda results: to_csv(export_frame(results)),
+        ".md": lambda results: to_markdown(results).encode(),
+        ".tex": lambda results: to_latex(results).encode(),
+    }
     for path in out or ():
         check_output(path, file, *(preparation.join or ()))
-        if path.suffix.lower() not in (".csv", ".md"):
-            raise InputError(f"--out takes a name that ends in .csv or .md, not “{path}”.")
+        if path.suffix.lower() not in writers:
+            raise InputError(
+                f"--out takes a name that ends in .csv or .md, or in .tex for LaTeX, not “{path}”."
+            )
     effort = Effort.checked(
         repeats=repeats if repeats is not None else paper_named(study).repeats if study else 3,
         seed=seed, max_rows=max_rows, slow_rows=slow_rows, search=search, epochs=epochs,
@@ -126,10 +134,9 @@ def run(
         results = run_study(
             design, Subject(file.name, data), store, jobs=jobs, scheduler=scheduler, progress=show
         )
-    report = to_markdown(results)
-    print(*map(printable, report.splitlines()), sep="\n")
+    print(*map(printable, to_markdown(results).splitlines()), sep="\n")
     for path in out or ():
-        write_bytes(path, to_csv(export_frame(results)) if path.suffix.lower() == ".csv" else report.encode())
+        write_bytes(path, writers[path.suffix.lower()](results))
     if results.failed == results.total:
         raise InputError(f"Every fit failed. {next(iter(results.outcomes.values())).failure}")
 

@@ -29,6 +29,14 @@ def test_worker_processes_give_the_same_report_as_one_job(file, tmp_path):
     assert pd.read_csv(csv)["Training rows"].value_counts().to_dict() == {100: 4, 150: 4}
 
 
+def test_the_tables_are_written_as_latex(file, tmp_path):
+    compare(file, *MODELS, "--jobs", 1, "--out", tmp_path / "runs.csv", "--out", tmp_path / "tables.TEX")
+    lines = (tmp_path / "tables.TEX").read_text(encoding="utf-8").splitlines()
+    written = next(line for line in lines if line.startswith("ELM &")).split(" & ")[1]
+    runs = pd.read_csv(tmp_path / "runs.csv")
+    assert float(written) == pytest.approx(runs.loc[runs["Model"] == "ELM", "RMSE [kW]"].mean(), rel=2e-3)
+
+
 def test_a_scheduler_gives_the_same_runs(file, tmp_path):
     distributed = pytest.importorskip("distributed")
     settings = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "processes": False}
