@@ -7,6 +7,7 @@ import streamlit as st
 
 from brb_core.workspace.access import NotAllowedError
 from brb_ui import cookies, identity, signin
+from brb_ui.browser import run_script
 from brb_ui.messages import guarded
 from brb_ui.session import Context, current, establish
 from brb_ui.sidebar import show_sidebar
@@ -37,6 +38,22 @@ div:has(> .st-key-cookies), .st-key-cookies, div:has(> .stHtml > .reveal) { disp
 [data-testid="stToastContainer"] { top: auto; bottom: 0; }
 h1 { padding-block: 0 0.2rem !important; }
 .st-key-heading [data-testid="stCaptionContainer"] { padding-bottom: 0.35rem; }
+[class*="st-key-unseen-"] { display: none; }
+.modebar:focus-within .modebar-group { opacity: 1 !important; }
+.figure-menu { inset: auto; margin: 0; padding: 0.3rem; border: 1px solid #8a909980; border-radius: 0.5rem; }
+.figure-menu button { display: block; width: 100%; padding: 0.4rem 0.7rem; border: 0; border-radius: 0.3rem;
+  background: none; color: inherit; font: inherit; font-size: 0.93rem; text-align: left; cursor: pointer; }
+.figure-menu button:is(:hover, :focus-visible) { background: #8a909933; }
+[data-testid="stTable"] :is(th, td) { font-variant-numeric: tabular-nums; }
+@media (max-width: 640px) {
+  [data-testid="stMainBlockContainer"] { padding-inline: 0.9rem; }
+  [data-testid="stSidebarNavLink"] { line-height: 2.2; }
+  [data-testid="stTable"] :is(th, td) { padding-inline: 0.15rem; }
+  [data-testid="stTable"] :is(th, td) * { font-size: 0.8rem; }
+  .st-key-heading { flex-direction: column; align-items: stretch; gap: 0; }
+  .st-key-heading > div { flex: none; }
+  [data-testid="stHorizontalBlock"] > [data-testid="stElementContainer"]:has(> .stMarkdown) { min-width: 60%; }
+}
 </style>"""
 _ICON = (Path(__file__).parent / "icon.svg").read_text(encoding="utf-8")
 _framed: ContextVar[bool] = ContextVar("framed", default=False)
@@ -64,6 +81,7 @@ def navigate() -> None:
     page = st.navigation(pages, expanded=True)
     signin.resume_link([name for members in PAGES.values() for name in members])
     cookies.send()
+    run_script("figure_data", "figure_print", "figure_menu", key="figure-menu")
     st.set_page_config(page_title=f"{page.title} · BRB Workbench")
     token = _framed.set(True)
     try:

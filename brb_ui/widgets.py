@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta, timezone
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
 from brb_core.data.prepare import Source
 from brb_core.exports import to_csv, to_excel
+from brb_ui.browser import run_script
 from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.scrolling import reveal
@@ -18,7 +20,9 @@ from brb_ui.scrolling import reveal
 _CONFIG = {
     "displaylogo": False,
     "modeBarButtonsToRemove": ["lasso2d", "select2d", "autoScale2d", "sendChartToCloud"],
+    "toImageButtonOptions": {"format": "svg"},  # the frame turns this button into a menu of formats
 }
+_NOISE = 1e-12  # of a column's largest value
 
 _SPELT_OUT = {
     "BIC": "Bayesian information criterion",
@@ -45,8 +49,22 @@ def chart(figure: go.Figure, key: str | None = None, *, clickable: bool = False)
     return [dict(point) for point in event.selection.points]
 
 
-def downloads(table: Callable[[], pd.DataFrame], stem: str) -> None:
-    """CSV and Excel buttons. The table is made only when one is pressed."""
+def live_chart(figure: go.Figure, key: str) -> None:
+    """Show a figure of lines that grow from run to run, without drawing it afresh.
+
+    Streamlit replaces a chart whose figure has changed. So it is given the first figure each time, and
+    a script hands the newest points to the chart that is already there.
+    """
+    identity = (key, len(figure.data))
+    if st.session_state.get("live-chart", (None,))[0] != identity:
+        st.session_state["live-chart"] = (identity, figure)
+    chart(st.session_state["live-chart"][1], key)
+    lines = {part: [trace[part] for trace in figure.data] for part in ("x", "y", "mode")}
+    run_script("live_chart", key=key, data={"key": key, "lines": lines, "scale": figure.layout.yaxis.type})
+
+
+def downloads(table: Callable[[], pd.DataFrame], stem: str, latex: Callable[[], str] | None = None) -> None:
+    """CSV and Excel buttons, and one for `latex` if given. A file is made only when its button is pressed."""
     icon = ":material/download:"
     with st.container(horizontal=True, width="content"):
         st.download_button(
@@ -66,6 +84,16 @@ def downloads(table: Callable[[], pd.DataFrame], stem: str) -> None:
             icon=icon,
             on_click="ignore",
         )
+        if latex:
+            st.download_button(
+                "LaTeX",
+                latex,
+                f"{stem}.tex",
+                "application/x-tex",
+                f"{stem}-tex",
+                icon=icon,
+                on_click="ignore",
+            )
 
 
 def pick_one(label: str, names: Sequence[str], key: str, first: int = 0) -> int:
@@ -125,6 +153,18 @@ def text_table(rows: Iterable[Mapping[str, str]]) -> None:
         hide_index=True,
         border="horizontal",
     )
+
+
+def denoised(table: pd.DataFrame) -> pd.DataFrame:
+    """For a grid, whose cells open, copy and read aloud in full: six figures, and 0 for a rounding error."""
+    clean = table.copy()
+    for name in table.select_dtypes(float):
+        values = table[name].to_numpy()
+        sizes = np.where(np.isfinite(values), np.abs(values), np.nan)
+        real = sizes > _NOISE * np.nanmax(sizes, initial=0)
+        shift = 10 ** np.clip(5 - np.floor(np.log10(np.where(real, sizes, 1))), 0, 300)
+        clean[name] = np.where(real | np.isnan(sizes), np.round(values * shift) / shift, 0.0)
+    return clean
 
 
 def spelt_out(text: str) -> str:

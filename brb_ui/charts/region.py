@@ -139,6 +139,7 @@ def modes_chart(modes: Spectrum, labels: Sequence[str], colours: Sequence[str], 
             go.Scatter(
                 x0=1, y=y, customdata=values, mode="lines", line={"color": colour, "width": 1.1},
                 hovertemplate=f"%{{customdata:.3~g}} {plain(unit)}<extra></extra>",
+                meta={"series": plain(label), "values": "customdata"},
             )
         )  # fmt: skip
         ticks.append(plain(f"{label} · ±{number(swing, 2)} {unit}"))

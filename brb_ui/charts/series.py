@@ -105,6 +105,7 @@ def _band_traces(x: Any, bands: Mapping[float, Floats], breaks: Ints) -> list[ob
             go.Scatter(
                 x=x[np.concatenate(outline)], y=np.concatenate(edge), name=f"{level:.0%} range", mode="lines",
                 line={"width": 0}, fill="toself", fillcolor=tint(SKY, opacity), hoverinfo="skip",
+                meta={"range": True},
             )
         )  # fmt: skip
     return traces

@@ -33,6 +33,7 @@ def curves_chart(
                         mode="lines" if len(curve) > 3 else "lines+markers",
                         legendgroup=str(order) if several else part,
                         showlegend=not several or part == "Training",
+                        meta={"series": plain(f"{name}, {part.lower()} rows")} if several else None,
                         line={"color": SERIES[order % len(SERIES)] if several else colour, "dash": dash},
                         hovertemplate=f"{part}: %{{y:,.4~r}} {plain(target.unit)}",
                     )

@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
-import pandas as pd
 import streamlit as st
 
 from brb_core.services.training import keep_checkpoint
-from brb_core.text import quantity
+from brb_core.text import number, quantity
 from brb_core.training.audit import movement
 from brb_core.training.trainer import ConvergencePoint
 from brb_core.workspace.jobs import Job, list_jobs
@@ -17,7 +16,7 @@ from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context, show_saved
 from brb_ui.views import jobs
-from brb_ui.widgets import chart, local_time, show_tabs, spelt_out
+from brb_ui.widgets import chart, live_chart, local_time, show_tabs, spelt_out, text_table
 
 _NO_WORSE = 1.002
 
@@ -39,7 +38,8 @@ def _draw(context: Context, job: Job) -> None:
     if first.validation is not None and last.validation is not None:
         said += f", and validation error from {quantity(first.validation, unit)} to {quantity(last.validation, unit)}"
     st.markdown(md(f"{said}, in {last.seconds:.1f} s. {spelt_out('RMSE')}"))
-    chart(curves_chart({job.title: curve}, context.base.target), f"curve-{job.id}")
+    show = live_chart if job.active else chart
+    show(curves_chart({job.title: curve}, context.base.target), f"curve-{job.id}")
 
 
 def latest(context: Context, runs: list[Job]) -> None:
@@ -148,13 +148,13 @@ def _compare(context: Context, runs: list[Job]) -> None:
     )
     st.caption(f"Solid lines are training rows, and dashed lines are validation rows. {spelt_out('RMSE')}")
     heading = context.base.target.error_heading
-    rows = [
+    text_table(
         {
-            "Run": name, "Started": local_time(job.created), "Status": job.status, "Revision": job.result,
-            "Evaluations": round(last.evaluations), "Time [s]": round(last.seconds, 2),
-            heading("Training RMSE"): last.training, heading("Validation RMSE"): last.validation,
+            "Run": name, "Started": local_time(job.created), "Status": job.status, "Revision": str(job.result or "–"),
+            "Evaluations": f"{last.evaluations:,.0f}", "Time [s]": number(last.seconds, 3),
+            heading("Training RMSE"): number(last.training),
+            heading("Validation RMSE"): "–" if last.validation is None else number(last.validation),
         }
         for name, job in named.items()
         for last in _curve(job)[-1:]
-    ]  # fmt: skip
-    st.dataframe(pd.DataFrame(rows), hide_index=True)
+    )  # fmt: skip

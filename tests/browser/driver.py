@@ -16,6 +16,10 @@ from playwright.sync_api import expect
 ROOT = Path(__file__).resolve().parents[2]
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+PHONE = {
+    "width": 390, "height": 844, "is_mobile": True, "has_touch": True,
+    "user_agent": "Mozilla/5.0 (Linux; Android 14; Pixel 8) AppleWebKit/537.36 Chrome/130.0 Mobile Safari/537.36",
+}  # fmt: skip
 PATIENCE = 120_000  # milliseconds; the first run compiles the kernels
 expect.set_options(timeout=PATIENCE)
 
@@ -69,12 +73,15 @@ class Server:
 
 
 class Visitor:
-    """One browser tab, at the size of a projector."""
+    """One browser tab, at the size of a projector, or with `**PHONE` a phone."""
 
-    def __init__(self, browser, server, *, scheme="light", height=720):
+    def __init__(self, browser, server, *, scheme="light", width=1280, height=720, **device):
         self.server, self.outside = server, []
         self.context = browser.new_context(
-            viewport={"width": 1280, "height": height}, color_scheme=scheme, reduced_motion="reduce"
+            viewport={"width": width, "height": height},
+            color_scheme=scheme,
+            reduced_motion="reduce",
+            **device,
         )
         self.context.on("request", self._watch)
         self.page = self.context.new_page()
@@ -169,6 +176,24 @@ class Visitor:
                 "visible=true"
             ).first.click()
         return Path(started.value.path()).read_bytes()
+
+    def download_chart(self, kind, chart=0):
+        """Download a chart as "SVG", "PNG" or "CSV" from its toolbar."""
+        plot = self.main.locator(".js-plotly-plot").nth(chart)
+        plot.hover()
+        plot.get_by_role("button", name="Download plot").click()
+        with self.page.expect_download() as started:
+            self.page.get_by_role("menuitem", name=kind).click()
+        return Path(started.value.path()).read_bytes()
+
+    def sideways(self):
+        """The parts of the page that scroll sideways."""
+        return self.main.evaluate(
+            """main => [main, ...main.querySelectorAll('*')]
+                .filter(part => part.scrollWidth > part.clientWidth + 2 && part.clientWidth > 50
+                    && /auto|scroll/.test(getComputedStyle(part).overflowX) && !part.closest('[role=tablist]'))
+                .map(part => `${part.className}: ${part.scrollWidth} in ${part.clientWidth}`)"""
+        )
 
     def type_cell(self, row, column, value):
         """Type into the editable table, reaching the cell by keyboard. Both count from 0."""

@@ -54,7 +54,13 @@ def test_a_measured_file_goes_from_upload_to_a_traced_prediction(project, visito
         "document.querySelector('.js-plotly-plot')?.data?.find(t => t.name === 'Validation rows')?.y.length"
     )
     seen = visitor.page.wait_for_function(points).json_value()
-    visitor.page.wait_for_function(f"{points} > {seen}")
+    plot = visitor.main.locator(".js-plotly-plot").first.element_handle()
+    line = plot.wait_for_selector(".scatterlayer .trace", state="attached")
+    for _ in range(3):
+        visitor.page.wait_for_function(f"{points} > {seen}")
+        seen = visitor.page.evaluate(points)
+    assert plot.evaluate("plot => plot.isConnected && plot.calcdata[1].length") >= seen
+    assert line.evaluate("line => line.isConnected")  # the points were added to the chart that was there
     visitor.page.get_by_test_id("stSidebarNavLink").filter(has_text="Home").click()
     visitor.sees("Typical error").page.goto(f"{visitor.server.url}/train")
     visitor.main.get_by_role("button", name="Stop").click()

@@ -6,6 +6,7 @@ import streamlit as st
 
 from brb_core.editing.by_hand import blank_model, example_base
 from brb_core.editing.exchange import into_model, read_rules, table_of
+from brb_core.editing.typeset import rules_latex
 from brb_core.errors import InputError
 from brb_core.families import FAMILIES
 from brb_core.model.model import Model
@@ -26,7 +27,7 @@ def show(context: Context) -> None:
     model = context.model
     with out:
         st.markdown(f"**The rule table** of revision {context.revision.number}")
-        downloads(lambda: table_of(model.base), "rules")
+        downloads(lambda: table_of(model.base), "rules", lambda: rules_latex(model.base))
         st.markdown("**The whole model**, for Python and the `brb` command")
         st.download_button(
             "Model file",

@@ -1,0 +1,70 @@
+// Turns the download button of every chart's toolbar into a menu. It follows figure_data.js and
+// figure_print.js. All is made in the browser, and only when asked for, so pages are no slower for it.
+
+const FORMATS = [
+  ["SVG, to scale or edit", "svg", figureSvg],
+  ["PNG, for print", "png", figurePng],
+  ["CSV of the points drawn", "csv", figureCsv],
+];
+
+/** Such as "evaluate-predicted-kw-actual-kw": the page, then the axes. */
+function fileStem(plot) {
+  const titles = ["yaxis", "xaxis"].map((name) => shownText(plot.layout[name]?.title?.text));
+  const words = [document.title.split(" · ")[0], ...titles].join(" ").toLowerCase().match(/[\p{L}\p{N}]+/gu);
+  return words.join("-").slice(0, 80);
+}
+
+function save(content, name) {
+  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(content), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
+function menuItem(menu, plot, [label, ending, make]) {
+  const item = Object.assign(document.createElement("button"), { textContent: label });
+  item.setAttribute("role", "menuitem");
+  item.onclick = async () => {
+    try {
+      save(await make(plot), `${fileStem(plot)}.${ending}`);
+      if (menu.isConnected) menu.hidePopover();
+    } catch (error) {
+      item.textContent = `The ${ending.toUpperCase()} file could not be made: ${error.message}`;
+    }
+  };
+  return item;
+}
+
+function openMenu(button) {
+  const plot = button.closest(".js-plotly-plot");
+  const menu = Object.assign(document.createElement("div"), { className: "figure-menu", popover: "auto" });
+  const items = FORMATS.map((format) => menuItem(menu, plot, format));
+  const { color, backgroundColor } = getComputedStyle(document.querySelector('[data-testid="stApp"]'));
+  menu.setAttribute("role", "menu");
+  menu.setAttribute("aria-label", "Download this chart");
+  menu.append(...items);
+  menu.ontoggle = (event) => event.newState === "closed" && menu.remove();
+  menu.onkeydown = (event) => {
+    const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+    if (!step) return;
+    event.preventDefault();
+    items.at((items.indexOf(document.activeElement) + step) % items.length).focus();
+  };
+  document.body.append(menu);
+  menu.showPopover();
+  const place = button.getBoundingClientRect();
+  const left = Math.max(4, Math.min(place.left, innerWidth - menu.offsetWidth - 4));
+  const top = Math.min(place.bottom + 4, innerHeight - menu.offsetHeight - 4);
+  Object.assign(menu.style, { color, backgroundColor, left: `${left}px`, top: `${top}px` });
+  items[0].focus();
+}
+
+export default function () {
+  const intercept = (event) => {
+    const button = event.target.closest?.('.modebar-btn[data-title^="Download plot"]');
+    if (!button) return;
+    event.stopPropagation();
+    openMenu(button);
+  };
+  document.addEventListener("click", intercept, true);
+  return () => document.removeEventListener("click", intercept, true);
+}
