@@ -20,7 +20,14 @@ def test_upload_train_and_stop(workspace, project, visitor, tmp_path):
     frames = dict(zip((HOSTILE, "south", "east"), made_up_frames().values(), strict=True))
     long_table(frames).to_csv(tmp_path / "region.csv")
     visitor.open("region").sees("reanalysis, not a forecast")
-    visitor.pick("Files").upload(tmp_path / "region.csv").press("Use these files")
+    (tmp_path / "notes.csv").write_text("a,b\n1,2\n3,4\n")
+    visitor.pick("Files").upload(tmp_path / "notes.csv").sees("“notes.csv” has no time column")
+    visitor.main.get_by_test_id("stFileChip").get_by_role("button").click()
+    visitor.settle().upload(tmp_path / "region.csv").sees(f"Read 3 stations, with power in “{POWER}”")
+    expect(visitor.main.get_by_role("button", name="Use these files")).to_be_in_viewport()
+    assert not RegionalStore(workspace, project).setup().files
+    visitor.press("Use these files").sees("In use: region.csv")
+    expect(visitor.main.get_by_role("button", name="Use these files")).to_have_count(0)
     visitor.sees("Your files hold 3 stations").pick("Train").pick("Period and effort")
     visitor.fill("CEEMDAN trials", 500)  # long enough that Stop always comes first
     visitor.page.get_by_role("button", name="Train the forecaster").click()
