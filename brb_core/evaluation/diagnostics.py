@@ -8,11 +8,13 @@ import pandas as pd
 from brb_core.arrays import Floats, Ints
 from brb_core.data.prepare import Prepared
 from brb_core.evaluation import scores
+from brb_core.evaluation.baselines import fit_baseline
 from brb_core.evaluation.references import climatology, day_before, persistence
 from brb_core.model.model import Model
 from brb_core.text import distinct_numbers
 
 LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+LINEAR = "Linear: a straight-line fit to the same inputs"
 
 
 def grouped_errors(groups: "Ints | Floats", predicted: Floats, actual: Floats) -> pd.DataFrame:
@@ -54,8 +56,17 @@ def error_trend(values: Floats, predicted: Floats, actual: Floats, bands: int = 
     return grouped_errors(band, predicted, actual).set_axis(pd.Series(values).groupby(band).mean().to_numpy())
 
 
-def skill_table(data: Prepared, predicted: Floats, rows: Ints) -> pd.DataFrame:
-    """Skill over each reference. Both RMSEs come from the rows on which the reference exists."""
+def skill_table(data: Prepared, predicted: Floats, rows: Ints, *, linear: bool = False) -> pd.DataFrame:
+    """Skill over each reference. Both RMSEs come from the rows on which the reference exists.
+
+    Parameters
+    ----------
+    data : the project's rows.
+    predicted : shape (all rows,), in the target's unit.
+    rows : the positions of the rows to score.
+    linear : start with least squares on the model's own inputs and training rows: the one reference that
+        knows just what the model knows.
+    """
     y, index = data.rows.y, data.index
     if isinstance(index, pd.DatetimeIndex):
         references = {
@@ -68,6 +79,8 @@ def skill_table(data: Prepared, predicted: Floats, rows: Ints) -> pd.DataFrame:
             "Persistence: the row above": persistence(index, y),
             "Climatology: the training mean": climatology(index, y, data.split.training),
         }
+    if linear:
+        references = {LINEAR: fit_baseline("linear", data.training, 0)(data.rows.X)} | references
     found = []
     for name, reference in references.items():
         if len(both := rows[np.isfinite(reference[rows])]):

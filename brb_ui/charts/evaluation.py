@@ -7,32 +7,64 @@ import plotly.graph_objects as go
 from brb_core.arrays import Floats, Ints
 from brb_core.rules.variables import Variable
 from brb_core.text import number, titled
-from brb_ui.charts.style import BLUE, GREY, ORANGE, SERIES, figure, tint
+from brb_ui.charts.style import BLUE, GREY, ORANGE, PURPLE, SERIES, figure, tint
 from brb_ui.safe import plain
 
-_SAMPLE, _WORST = 400, 100  # more dots would only be slower to draw
+_MOST_DOTS = 500  # more would hide each other, and be slow to draw
+_CELLS, _WORST = 44, 20
 _GUIDE = {"color": GREY, "width": 1, "dash": "dash"}
 
 
-def _points(x: Floats, y: Floats, error: Floats, rows: Ints, names: tuple[str, str]) -> go.Scatter:
-    """An even sample of the rows, and always the worst of them. Each carries its row number."""
-    even = np.linspace(0, len(x) - 1, min(len(x), _SAMPLE)).astype(np.int64)
-    kept = np.union1d(even, np.argsort(np.abs(error))[-_WORST:])
-    return go.Scatter(
-        x=x[kept], y=y[kept], customdata=rows[kept], mode="markers", name="", showlegend=False,
-        marker={"color": tint(BLUE, 0.45), "size": 5},
-        hovertemplate=f"{plain(names[0])}: %{{x:,.4~r}}<br>{plain(names[1])}: %{{y:,.4~r}}",
+def _density(x: Floats, y: Floats, rows: Ints, hover: str) -> list[object]:
+    """Every row, counted in a grid. A heat map takes no clicks, so one unseen row in each cell does."""
+    counts, x_edges, y_edges = np.histogram2d(x, y, _CELLS)
+    across, up = np.digitize(x, x_edges[1:-1]), np.digitize(y, y_edges[1:-1])
+    first = np.unique(across * _CELLS + up, return_index=True)[1]
+    most = max(counts.max(), 2)
+    ticks = [tick for tick in (1, 3, 10, 30, 100, 300, *(10**power for power in range(3, 9))) if tick <= most]
+    cells = go.Heatmap(
+        x=(x_edges[:-1] + x_edges[1:]) / 2, y=(y_edges[:-1] + y_edges[1:]) / 2, name="All rows",
+        z=np.log10(np.where(counts > 0, counts, np.nan)).T.astype(np.float32), zmin=0, zmax=np.log10(most),
+        customdata=counts.T.astype(np.int32), meta={"values": "customdata", "heading": "Rows"},
+        colorscale=[(0, tint(BLUE, 0.16)), (1, tint(BLUE, 1))], hoverinfo="skip",
+        colorbar={"title": {"text": "Rows"}, "tickvals": np.log10(ticks), "ticktext": [f"{n:,}" for n in ticks],
+                  "thickness": 8, "outlinewidth": 0, "xpad": 2},
     )  # fmt: skip
+    handles = go.Scatter(
+        x=x[first], y=y[first], customdata=rows[first], text=counts[across[first], up[first]].astype(np.int32),
+        mode="markers", marker={"opacity": 0, "size": 7}, name="", showlegend=False, meta={"unseen": True},
+        hovertemplate=f"{hover}<br>Rows in this cell: %{{text:,}}",
+    )  # fmt: skip
+    return [cells, handles]
+
+
+def _points(x: Floats, y: Floats, error: Floats, rows: Ints, names: tuple[str, str]) -> list[object]:
+    """All rows, as dots or as a density, with a ring on the worst. Each point carries its row number."""
+    hover = f"{plain(names[0])}: %{{x:,.4~r}}<br>{plain(names[1])}: %{{y:,.4~r}}"
+
+    def dots(kept: Ints, name: str, marker: dict[str, object]) -> go.Scatter:
+        return go.Scatter(
+            x=x[kept], y=y[kept], customdata=rows[kept], mode="markers", name=name, marker=marker,
+            hovertemplate=f"{hover}<extra></extra>", showlegend=True,
+        )  # fmt: skip
+
+    if len(x) > _MOST_DOTS:
+        traces = _density(x, y, rows, hover)
+    else:
+        traces = [dots(np.arange(len(x)), "All rows", {"color": tint(BLUE, 0.45), "size": 5})]
+    if count := min(_WORST, len(x) // 40):
+        worst = np.argpartition(np.abs(error), -count)[-count:]
+        name = f"The {'worst' if count == 1 else f'{count} worst'} of {len(x):,} rows"
+        traces.append(dots(worst, name, {"color": PURPLE, "size": 7, "symbol": "circle-open"}))
+    return traces
 
 
 def predicted_against_actual(predicted: Floats, actual: Floats, rows: Ints, unit: str) -> go.Figure:
     """A perfect model would put every point on the diagonal."""
     names = (titled("Actual", unit), titled("Predicted", unit))
     low, high = min(predicted.min(), actual.min()), max(predicted.max(), actual.max())
-    drawn = figure([_points(actual, predicted, predicted - actual, rows, names)], *names, height=400)
-    return drawn.add_shape(type="line", x0=low, y0=low, x1=high, y1=high, line=_GUIDE).update_layout(
-        margin_t=8
-    )
+    drawn = figure(_points(actual, predicted, predicted - actual, rows, names), *names, height=400)
+    return drawn.add_shape(type="line", x0=low, y0=low, x1=high, y1=high, line=_GUIDE)
 
 
 def residuals(
@@ -44,7 +76,7 @@ def residuals(
         x=trend.index, y=trend["Bias"], name="Mean error", mode="lines", line={"color": ORANGE, "width": 2.5},
         hoverinfo="skip", showlegend=True,
     )  # fmt: skip
-    return figure([_points(values, error, error, rows, names), mean], *names, height=300).add_hline(
+    return figure([*_points(values, error, error, rows, names), mean], *names, height=300).add_hline(
         0, line=_GUIDE
     )
 

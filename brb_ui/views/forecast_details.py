@@ -1,5 +1,7 @@
 """Daily energy, ramps, flags and coverage for a forecast."""
 
+from typing import Any
+
 import pandas as pd
 import streamlit as st
 
@@ -14,10 +16,14 @@ from brb_ui.charts.series import energy_chart
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views.forecast import MadeForecast, forecast_of, needs_attention, trace_row
-from brb_ui.widgets import chart, downloads, text_table
+from brb_ui.widgets import chart, denoised, downloads, text_table
 
 _SHOWN_ROWS = 5_000
 _NEEDS_TIME = "This needs times, and these rows have none."
+
+
+def _time_column(title: str) -> Any:
+    return st.column_config.DatetimeColumn(title, format="YYYY-MM-DD HH:mm", width=122)
 
 
 def show_energy(context: Context, made: MadeForecast) -> None:
@@ -74,7 +80,11 @@ def show_ramps(context: Context, made: MadeForecast) -> None:
             for name in ("from", "to", "change")
         }
         st.dataframe(
-            found, hide_index=True, row_height=30, column_config={"start": "Start", "end": "End", **power}
+            denoised(found),
+            hide_index=True,
+            row_height=30,
+            column_order=["start", "change", "end", "from", "to"],  # a phone shows the first three
+            column_config={"start": _time_column("Start"), "end": _time_column("End"), **power},
         )
         st.caption("Such changes that follow on from each other are listed as one longer ramp.")
 
@@ -113,12 +123,16 @@ def show_rows(context: Context, made: MadeForecast) -> None:
 
 
 def _rows(context: Context, made: MadeForecast, table: pd.DataFrame, name: str) -> None:
-    numbers = {
-        str(column): st.column_config.NumberColumn(format="%.4g") for column in table.select_dtypes(float)
+    config = {
+        column: st.column_config.NumberColumn(format="%.4g", width=max(46, 14 + 6 * len(column)))
+        for column in map(str, table.select_dtypes(float))
     }
+    config["time"] = _time_column("time")
+    if name == "all":  # a cell opens to its whole text, and Flagged rows has room for it
+        config["flags"] = st.column_config.TextColumn(width=60)
     picked = st.dataframe(
-        table.iloc[:_SHOWN_ROWS], hide_index=True, row_height=30, column_config=numbers, on_select="rerun",
-        selection_mode="single-row", key=f"rows-{name}-{made.key}",
+        denoised(table.iloc[:_SHOWN_ROWS]), hide_index=True, row_height=30, column_config=config,
+        on_select="rerun", selection_mode="single-row", key=f"rows-{name}-{made.key}",
     ).selection.rows  # fmt: skip
     st.caption(
         "Select a row to trace it."

@@ -17,7 +17,7 @@ from brb_ui.charts.rules import response_chart
 from brb_ui.messages import confirm, guarded
 from brb_ui.safe import md
 from brb_ui.session import Context
-from brb_ui.widgets import chart, local_time, pick_one, spelt_out
+from brb_ui.widgets import chart, denoised, local_time, pick_one, spelt_out
 
 
 def _act(action: Callable[[], object], done: str) -> None:
@@ -86,7 +86,7 @@ def show_revisions(context: Context) -> None:
     ]
     config = {title: st.column_config.NumberColumn(format="%.4g") for title in scores.values()}
     st.dataframe(
-        pd.DataFrame(rows),
+        denoised(pd.DataFrame(rows)),
         hide_index=True,
         row_height=32,
         height=min(len(rows), 10) * 32 + 38,
@@ -175,7 +175,7 @@ def show_comparison(context: Context) -> None:
     if len(cells):
         three = st.column_config.NumberColumn(format="%.3f")
         right.dataframe(
-            cells,
+            denoised(cells),
             hide_index=True,
             row_height=30,
             height=min(len(cells), 9) * 30 + 38,

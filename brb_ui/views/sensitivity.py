@@ -15,7 +15,7 @@ from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views import pending_edit
 from brb_ui.views.data.state import bound
-from brb_ui.widgets import chart, spelt_out
+from brb_ui.widgets import chart, denoised, spelt_out
 
 
 @st.cache_resource(max_entries=16, show_spinner="Sweeping every rule's weight")
@@ -70,7 +70,7 @@ def show_rules(context: Context) -> None:
     ).iloc[order]
     config = st.column_config
     picked = st.dataframe(
-        table,
+        denoised(table),
         hide_index=True,
         height=250,
         row_height=30,

@@ -3,6 +3,7 @@ import io
 import numpy as np
 import pandas as pd
 from playwright.sync_api import expect
+from sklearn.linear_model import LinearRegression
 
 from brb_core.evaluation.design import Effort
 from brb_core.evaluation.studies import paper_study
@@ -21,6 +22,12 @@ def test_scores_a_comparison_a_resumed_study_and_a_trace(workspace, project, vis
     )
 
     visitor.open("evaluate").sees(f"On 120 test rows the typical error is {quantity(error, 'kW', 3)}")
+    training = prepared_data(workspace, workspace.revision(project, 1), model).training
+    line = LinearRegression().fit(training.X, training.y).predict(test.X)
+    line_error = np.sqrt(np.mean((line - test.y) ** 2))
+    visitor.sees(f"same inputs gives {quantity(line_error, 'kW', 3)}, so the model is ")
+    rows = pd.read_csv(io.BytesIO(visitor.download("Every row")))
+    assert np.allclose(rows["Predicted [kW]"], model.predict(test.X))
     visitor.pick("Where it is wrong").sees("the error is largest")
     expect(visitor.main.locator(".js-plotly-plot")).to_have_count(5)  # one month gets no chart
     visitor.pick("Ranges").sees("The 90% range held")
@@ -30,10 +37,13 @@ def test_scores_a_comparison_a_resumed_study_and_a_trace(workspace, project, vis
     runs = pd.read_csv(io.BytesIO(visitor.download("CSV"))).set_index("Model")
     assert runs["Status"].tolist() == ["done"] * 11
     assert np.isclose(runs.loc["This model", "RMSE [kW]"], error)
+    assert visitor.pick("Tests and rows").sees("Training rows").sideways() == []
 
     visitor.pick("The papers' studies").pick("BRB-f").sees("Not finished: 3 of 3 runs")
     visitor.press("Resume").sees("A jump is the change").settle()
     assert b"Largest jump [kW]" in visitor.download("Markdown")
+    assert b"\\toprule" in visitor.download("LaTeX")
+    assert visitor.sideways() == []
 
     visitor.pick("Scores").click_point(series=0)
     expect(visitor.page).to_have_title("Trace · BRB Workbench")

@@ -11,6 +11,7 @@ from brb_core.data.prepare import Prepared
 from brb_core.evaluation import diagnostics, scores
 from brb_core.evaluation.protocols import SHUFFLE_WARNING, spaced
 from brb_core.evaluation.tables import heading
+from brb_core.exports import to_csv
 from brb_core.text import counted, listing, number, quantity, titled
 from brb_core.uncertainty.methods import METHODS
 from brb_ui.charts import evaluation as charts
@@ -43,6 +44,12 @@ class Judged:
     def phrase(self) -> str:
         return counted(len(self.rows), f"{self.name.lower()} row")
 
+    def frame(self) -> pd.DataFrame:
+        """Each row's time or number, with its actual and predicted value."""
+        place = {"Time": self.data.index[self.rows]} if self.data.has_time else {"Row": self.rows + 1}
+        values = {titled("Actual", self.unit): self.actual, titled("Predicted", self.unit): self.predicted}
+        return pd.DataFrame({**place, **values})
+
 
 def _judged(context: Context) -> Judged:
     """Let the visitor choose the rows. This belongs in a horizontal container."""
@@ -70,7 +77,7 @@ def _open(context: Context) -> tuple[DeltaGenerator, Judged]:
 
 @st.cache_data(max_entries=32, show_spinner=False)
 def _skill(key: str, _context: Context, _rows: Ints) -> pd.DataFrame:
-    return diagnostics.skill_table(_context.require_data(), _context.predicted, _rows)
+    return diagnostics.skill_table(_context.require_data(), _context.predicted, _rows, linear=True)
 
 
 def show_scores(context: Context) -> None:
@@ -83,18 +90,23 @@ def show_scores(context: Context) -> None:
     skill = _skill(f"{context.key}-{on.name}", context, on.rows)
     sentence.markdown(
         f"On {on.phrase} the typical error is **{md(quantity(found['RMSE'].value, on.unit, 3))}**, "
-        f"or {md(number(found['nRMSE'].value, 2))}% of {whole}. {_skill_sentence(skill)}"
+        f"or {md(number(found['nRMSE'].value, 2))}% of {whole}. {_skill_sentence(skill, on.unit)}"
     )
     left, right = st.columns([2, 3])
     with left:
         drawn = charts.predicted_against_actual(on.predicted, on.actual, on.rows, on.unit)
         trace_clicked(context, chart(drawn, f"evaluate-scatter-{context.key}-{on.name}", clickable=True))
-        st.caption("Click a point to see why the model predicted it.")
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.caption("Click a point to see why the model predicted it.", width="stretch")
+            st.download_button(
+                "Every row", lambda: to_csv(on.frame()), "predicted-and-actual.csv", "text/csv", type="tertiary",
+                icon=":material/download:", on_click="ignore",
+            )  # fmt: skip
     with right:
         table = scores.scores_frame(found.values())
         show_figures(table)
         st.caption("Error is predicted minus actual. Accuracy is 100% minus nRMSE.")
-    st.subheader("Skill against forecasts that need no model", anchor=False)
+    st.subheader("Skill against simple forecasts", anchor=False)
     units = {"Skill": "%", "Model RMSE": on.unit, "Reference RMSE": on.unit}
     show_figures(skill.rename(columns=lambda name: titled(name, units.get(name, ""))))
     st.caption(
@@ -107,16 +119,16 @@ def show_scores(context: Context) -> None:
     downloads(lambda: scores.scores_frame([*found.values(), *gains]), "scores")
 
 
-def _skill_sentence(skill: pd.DataFrame) -> str:
-    """Against the first reference of each kind."""
-    kinds: dict[str, float] = {}
-    for name, value in skill[["Reference", "Skill"]].dropna().to_numpy():
-        kinds.setdefault(name.partition(":")[0].lower(), value)
-    said = [
-        f"{abs(value):.0f}% {'below' if value >= 0 else 'above'} that of {kind}"
-        for kind, value in kinds.items()
+def _skill_sentence(skill: pd.DataFrame, unit: str) -> str:
+    """Against the reference that knows what the model knows."""
+    gain, error = skill.loc[skill["Reference"] == diagnostics.LINEAR, ["Skill", "Reference RMSE"]].to_numpy()[
+        0
     ]
-    return f"That is {' and '.join(said)}." if said else ""
+    if pd.isna(gain):
+        return ""
+    change = f"{abs(gain):.0f}% {'better' if gain > 0 else 'worse'}"
+    standing = change if abs(gain) > 0.5 else "level with it"
+    return f"A straight-line fit to the same inputs gives {md(quantity(error, unit, 3))}, so the model is {standing}."
 
 
 def show_breakdown(context: Context) -> None:
@@ -194,7 +206,7 @@ def show_ranges(context: Context) -> None:
     )
     spread = quantity(float(on.data.rows.y[rows].max() - on.data.rows.y[rows].min()), on.unit)
     with right:
-        show_table(named, row_height=29)
+        show_table(named)
     st.caption(
         f"PICP is the share of rows held. PINAW is the mean width ÷ the range of the actual values, {md(spread)}. "
         "Winkler adds a price for each miss to the width. Winkler, IS and pinball loss are best near zero."

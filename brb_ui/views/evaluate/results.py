@@ -5,7 +5,7 @@ import streamlit as st
 from brb_core.evaluation import tables
 from brb_core.evaluation.design import Part, Study
 from brb_core.evaluation.experiment import Results, plan
-from brb_core.evaluation.report import conditions, to_markdown
+from brb_core.evaluation.report import conditions, to_latex, to_markdown
 from brb_core.evaluation.trials import Subject
 from brb_core.exports import to_csv
 from brb_core.services.studies import job_results
@@ -90,6 +90,7 @@ def show_runs(context: Context, jobs: list[Job]) -> None:
             exports = {
                 "CSV": (lambda: to_csv(tables.export_frame(results)), "csv", "text/csv"),
                 "Markdown": (lambda: to_markdown(results).encode(), "md", "text/markdown"),
+                "LaTeX": (lambda: to_latex(results).encode(), "tex", "application/x-tex"),
             }
             for label, (content, suffix, kind) in exports.items():
                 st.download_button(
@@ -140,12 +141,15 @@ def _show_part(results: Results, part: Part) -> None:
     if notes := tables.notes(results, part):
         st.caption("  \n".join(f":material/info: {md(note)}" for note in notes))
     if len(table):
-        show_table(tables.shown(table, part, unit))
-        if (folds := tables.by_fold(results, part)) is not None:
-            show_table(folds)
+        (_, scores), *others = tables.narrow_tables(results, part, table)
+        show_table(scores)
+        folds = any(title == "Each fold" for title, _ in others)
+        with st.expander("Tests, rows and each fold" if folds else "Tests and rows"):
+            for _, other in others:
+                show_table(other)
         level = f"Ranges are conformal, at {part.level:.0%}. " if part.level else ""
         spread = (
             "Whiskers are one SD. Each p-value compares a model's MSE with that of "
             f"{part.contenders[0].name}, over seeds or else over folds. "
-        ) * (results.study.effort.repeats > 1 or folds is not None)
+        ) * (results.study.effort.repeats > 1 or folds)
         st.caption(md(f"Protocol: {part.protocol.describe()}. {spread}{level}{_KEYS.get(part.focus, '')}"))
