@@ -76,9 +76,12 @@ def residuals(
         x=trend.index, y=trend["Bias"], name="Mean error", mode="lines", line={"color": ORANGE, "width": 2.5},
         hoverinfo="skip", showlegend=True,
     )  # fmt: skip
-    return figure([*_points(values, error, error, rows, names), mean], *names, height=300).add_hline(
-        0, line=_GUIDE
-    )
+    drawn = figure([*_points(values, error, error, rows, names), mean], *names, height=300)
+    if variable.categories:
+        labels = list(map(plain, variable.categories))
+        drawn.update_xaxes(tickvals=list(range(len(labels))), ticktext=labels)
+        drawn.update_traces(mode="markers", marker={"color": ORANGE, "size": 9}, selector={"name": mean.name})
+    return drawn.add_hline(0, line=_GUIDE)
 
 
 def grouped(table: pd.DataFrame, x: str, unit: str) -> go.Figure:

@@ -107,7 +107,7 @@ def show_flags(context: Context, made: MadeForecast) -> None:
         if label in present
     )
     _rows(
-        context, made, table.filter(["time", "prediction", *band_columns(0.9), "actual", "flags"]), "flagged"
+        context, made, table.filter(["time", "flags", "prediction", *band_columns(0.9), "actual"]), "flagged"
     )
 
 

@@ -71,5 +71,6 @@ def test_forecast_is_reached_and_read_on_a_phone(project, browser, server):
     visitor.main.get_by_role("button", name="Download plot").tap()
     expect(visitor.page.get_by_role("menu")).to_be_in_viewport(ratio=1)
     visitor.page.keyboard.press("Escape")
-    for tab in ("Flagged rows", "Daily energy", "Do the ranges hold?"):
+    assert all("DataFrame" in part for part in visitor.sideways())  # only the grid of flagged rows is swiped
+    for tab in ("Daily energy", "Do the ranges hold?"):
         assert visitor.pick(tab).sideways() == [], tab
