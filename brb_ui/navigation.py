@@ -48,8 +48,8 @@ h1 { padding-block: 0 0.2rem !important; }
 @media (max-width: 640px) {
   [data-testid="stMainBlockContainer"] { padding-inline: 0.9rem; }
   [data-testid="stSidebarNavLink"] { line-height: 2.2; }
-  [data-testid="stTable"] :is(th, td) { padding-inline: 0.15rem; }
-  [data-testid="stTable"] :is(th, td) * { font-size: 0.8rem; }
+  [data-testid="stTable"] :is(th, td) { padding-inline: 0.15rem !important; }
+  [data-testid="stTable"] :is(th, td) * { font-size: 0.8rem !important; }
   .st-key-heading { flex-direction: column; align-items: stretch; gap: 0; }
   .st-key-heading > div { flex: none; }
   [data-testid="stHorizontalBlock"] > [data-testid="stElementContainer"]:has(> .stMarkdown) { min-width: 60%; }
