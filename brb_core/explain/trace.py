@@ -1,6 +1,7 @@
 """One prediction, step by step, with the real numbers. It is computed in plain NumPy."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ class Match:
     condition : the interval or reference value, in words.
     degree : how well they match, from 0 to 1.
     formula : the working, with the real numbers.
+    written : the value as people read it: with its unit, or a category's name.
+    expression : the working at full precision, as Python writes it; empty if there is none.
     """
 
     input: str
@@ -33,6 +36,8 @@ class Match:
     condition: str
     degree: float
     formula: str
+    written: str = ""
+    expression: str = ""
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,7 @@ class Step:
     conflict : the share of joint mass that fell on different grades.
     value : the expected value so far, in the target's unit.
     blend_formulas : how several rules become this piece; empty for a lone rule.
+    degrees : for each of its rules, how well each of that rule's conditions is matched.
     """
 
     label: str
@@ -73,6 +79,7 @@ class Step:
     conflict: float
     value: float
     blend_formulas: list[str]
+    degrees: list[list[float]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -210,10 +217,23 @@ def trace(base: RuleBase, x: Floats) -> Trace:
 def _stage(base: RuleBase, name: str, inference: Inference, row: Floats, previous: float) -> Stage:
     fused, shares = inference.fused(), inference.shares[0]
     fusions = []
+    found = {
+        group: [
+            _matches(base, axis, previous if axis.source == PREVIOUS else float(row[axis.source]))
+            for axis in base.groups[group]
+        ]
+        for group in inference.groups
+    }
+
+    def degrees(rule: int) -> list[float]:
+        group = base.group_of(rule)
+        places = np.unravel_index(rule - base.starts[group], [len(axis) for axis in base.groups[group]])
+        return [own[int(at)].degree for own, at in zip(found[group], places, strict=True)]
+
     for fusion in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]:
         matched = inference.matched[0, fusion]
         pieces = np.flatnonzero(matched) if family_named(base.family).has_grids else range(len(matched))
-        steps = [_step(base, inference, fused, int(fusion), int(piece)) for piece in pieces]
+        steps = [_step(base, inference, fused, int(fusion), int(piece), degrees) for piece in pieces]
         fusions.append(Fusion(float(shares[fusion]), steps, steps[-1].value))
     beliefs, ignorance = shares @ fused.beliefs[0, :, -1], float(shares @ fused.ignorance[0, :, -1])
     terms = [
@@ -224,14 +244,7 @@ def _stage(base: RuleBase, name: str, inference: Inference, row: Floats, previou
         terms.append(f"{number(ignorance, 6)} × {_term((base.grades[0] + base.grades[-1]) / 2, 7)}")
     return Stage(
         name=name,
-        matches=[
-            found
-            for group in inference.groups
-            for axis in base.groups[group]
-            for found in _matches(
-                base, axis, previous if axis.source == PREVIOUS else float(row[axis.source])
-            )
-        ],
+        matches=list(dict.fromkeys(m for axes in found.values() for own in axes for m in own.values())),
         weight_rule=family_named(base.family).weight_formula(base, inference, 0, 0)[0],
         fusions=fusions,
         beliefs=beliefs.tolist(),
@@ -241,7 +254,14 @@ def _stage(base: RuleBase, name: str, inference: Inference, row: Floats, previou
     )
 
 
-def _step(base: RuleBase, inference: Inference, fused: Fused, fusion: int, piece: int) -> Step:
+def _step(
+    base: RuleBase,
+    inference: Inference,
+    fused: Fused,
+    fusion: int,
+    piece: int,
+    degrees: Callable[[int], list[float]],
+) -> Step:
     at, evidence = (0, fusion, piece), inference.evidence
     used = inference.blend[at] > 0
     rules, blend, weight = inference.rules[at][used], inference.blend[at][used], float(evidence.weights[at])
@@ -267,6 +287,7 @@ def _step(base: RuleBase, inference: Inference, fused: Fused, fusion: int, piece
         blend_formulas=_blend_formulas(base, rules, blend, beliefs, weight)
         if len(rules) > 1 and weight > 0
         else [],
+        degrees=[degrees(rule) for rule in rules.tolist()],
     )
 
 
@@ -288,31 +309,38 @@ def _blend_formulas(base: RuleBase, rules: Ints, blend: Floats, beliefs: Floats,
     ]
 
 
-def _matches(base: RuleBase, axis: Axis, value: float) -> list[Match]:
+def _matches(base: RuleBase, axis: Axis, value: float) -> dict[int, Match]:
+    """The conditions that a value matches, by their position along the axis."""
     variable, conditions = base.variable(axis), base.conditions(axis)
     found = match(axis, variable.period, np.array([value]))
     lower, upper, share = int(found.lower[0]), int(found.upper[0]), float(found.share[0])
-    x = float(variable.wrap(np.array([value]))[0])
+    x, written = float(variable.wrap(np.array([value]))[0]), variable.written(value)
 
-    def entry(position: int, degree: float, formula: str) -> Match:
-        return Match(variable.title, value, variable.unit, conditions[position], degree, formula)
+    def entry(at: int, degree: float, formula: str, expression: str = "") -> dict[int, Match]:
+        title, unit = variable.title, variable.unit
+        return {at: Match(title, value, unit, conditions[at], degree, formula, written, expression)}
 
+    if variable.categories and share in (0, 1):
+        return entry(upper if share else lower, 1.0, "this category")
     if axis.boundaries is not None:
         if not family_named(base.family).minimum_activation:
-            return [entry(lower, 1.0, "the interval that holds the value, or the nearest")]
-        spread = (axis.boundaries[lower + 1] - axis.boundaries[lower]) / 4
-        formula = f"exp(−({_term(x)} − {_term(axis.references[lower])})² ÷ {number(spread)}²)"
-        return [entry(lower, float(found.closeness[0]), formula)]
+            return entry(lower, 1.0, "the interval that holds the value, or the nearest")
+        point, width = axis.references[lower], axis.boundaries[lower + 1] - axis.boundaries[lower]
+        formula = f"exp(−({_term(x)} − {_term(point)})² ÷ {number(width / 4)}²)"
+        near = abs(x - point) < 1e6 * width  # or the square could overflow
+        expression = f"exp(-(({x} - {point}) / ({width} / 4)) ** 2)" if near else "exp(-1e12)"
+        return entry(lower, float(found.closeness[0]), formula, expression)
     if share in (0, 1):
-        return [entry(upper if share else lower, 1.0, "at this reference value, or beyond the last one")]
+        return entry(upper if share else lower, 1.0, "at this reference value, or beyond the last one")
     left, right = axis.references[lower], axis.references[upper]
     if variable.period and right < left:  # across the seam of a circle
         left, right = (left, right + variable.period) if x >= left else (left - variable.period, right)
-    gap = f"({_term(right)} − {_term(left)})"
-    return [
-        entry(lower, 1 - share, f"({_term(right)} − {_term(x)}) ÷ {gap}"),
-        entry(upper, share, f"({_term(x)} − {_term(left)}) ÷ {gap}"),
-    ]
+
+    def side(at: int, degree: float, high: float, low: float) -> dict[int, Match]:
+        formula = f"({_term(high)} − {_term(low)}) ÷ ({_term(right)} − {_term(left)})"
+        return entry(at, degree, formula, f"({high} - {low}) / ({right} - {left})")
+
+    return side(lower, 1 - share, right, x) | side(upper, share, x, left)
 
 
 def _term(value: float, digits: int = 5) -> str:
