@@ -32,6 +32,24 @@ def linked_numbers(name: str) -> Floats:
         return np.empty(0)
 
 
+def keep_tab_in_link(key: str, labels: list[str]) -> None:
+    """Open the tab that the link names, and name in the link any tab that is picked. Call it before the tabs."""
+    names = {label: label.lower().replace(" ", "-") for label in labels}
+    linked, known = st.query_params.get("tab"), f"{key}-linked"
+    if key not in st.session_state or linked != st.session_state.get(known):
+        st.session_state[key] = next((label for label in labels if names[label] == linked), labels[0])
+    if st.session_state[key] == labels[0]:
+        st.query_params.pop("tab", None)
+    elif linked != names[st.session_state[key]]:
+        st.query_params["tab"] = names[st.session_state[key]]
+    st.session_state[known] = st.query_params.get("tab")
+
+
+def linked_parts(*names: str) -> dict[str, str]:
+    """Those of these parts that the page's link has."""
+    return {name: st.query_params[name] for name in names if name in st.query_params}
+
+
 def trace_link(
     context: Context, *, row: int | None = None, x: Floats | None = None, pin: bool = False,
     when: str = "", night: bool = False,

@@ -9,3 +9,4 @@ context = open_page(
 home.summary(context)
 home.recent_predictions(context)
 home.next_steps(context)
+home.paper_sample(context)

@@ -85,6 +85,7 @@ def evidence(base: RuleBase, steps: Sequence[Step]) -> list[Working]:
     if not family.has_reliability:
         return _activations(base, steps)
     floor, shares, weights, reliabilities, beliefs = family.minimum_activation, [], [], [], []
+    ignorance = []
     for step in steps:
         name, rules = piece_name(step), np.array(step.rules) - 1
         own, trust = (base.weights * base.active)[rules], (base.reliabilities * base.active)[rules]
@@ -105,6 +106,9 @@ def evidence(base: RuleBase, steps: Sequence[Step]) -> list[Working]:
             elif (own == 1).all():
                 mixed = sum_of(zip(step.blend, base.beliefs[rules, n], strict=True))
             beliefs.append(worked(f"{name}, {base.grade_names[n]}", mixed, belief, places=_PLACES, grade=n))
+        if step.unassigned > _UNSEEN:
+            rest = f"1 - ({sum_of([belief] for belief in step.beliefs)})"
+            ignorance.append(worked(name, rest, step.unassigned, places=_PLACES))
     blended = any(len(step.rules) > 1 for step in steps)
     weighing = "weight = Σ(match * rule_weight)" if blended else "weight = rule_weight"
     return _sections(
@@ -114,6 +118,7 @@ def evidence(base: RuleBase, steps: Sequence[Step]) -> list[Working]:
             "belief = Σ(match * rule_weight * rule_belief) / weight" if blended else "belief = rule_belief",
             beliefs,
         ),
+        ("What a piece gives to no grade", "ignorance = 1 - Σ(belief)", ignorance),
         (
             "How much each piece counts",
             "weight = minimum + (1 - minimum) * match * rule_weight" if floor else weighing,

@@ -7,7 +7,7 @@ from brb_core.services.classroom import sample_of
 from brb_core.services.projects import scored_change
 from brb_core.training.fitting import fit_model
 from brb_core.training.optimizers import PRESETS
-from brb_core.training.trainer import Observer
+from brb_core.training.trainer import Observer, Progress
 from brb_core.workspace.store import Change, Project, Workspace, change_ids
 
 _KEY = "dd_ibrb_paper"
@@ -48,10 +48,14 @@ def open_paper_sample(workspace: Workspace, observer: Observer | None = None) ->
 
 def _first_revision(observer: Observer | None) -> Change:
     data, settings = _SAMPLE.prepare(), PRESETS["DD-IBRB paper"]
+
+    def watch(progress: Progress) -> None:  # others get this model too, so it is never stopped early
+        if observer:
+            observer(progress)
+
     fit = fit_model(
-        data.training, "dd-ibrb", settings=settings, validation=data.validation,
-        observer=lambda progress: observer is not None and observer(progress) and False,
-    )  # fmt: skip
+        data.training, "dd-ibrb", settings=settings, validation=data.validation or 0.2, observer=watch
+    )
     note = (
         "As in the DD-IBRB paper: intervals by FCM-BIC, points by DWDS, first beliefs by GIBM, then "
         f"{settings.iterations} generations of MEAOO with {settings.population} candidates"

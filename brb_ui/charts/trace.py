@@ -9,7 +9,7 @@ from brb_core.arrays import Floats
 from brb_core.explain.attribution import Attribution
 from brb_core.explain.trace import Stage
 from brb_core.rules.rulebase import RuleBase
-from brb_core.text import number, quantity
+from brb_core.text import number
 from brb_ui.charts.rules import short_labels
 from brb_ui.charts.style import BLUE, FAINT, GREEN, GREY, ORANGE, RED, figure, grade_colours
 from brb_ui.safe import plain
@@ -21,7 +21,7 @@ _IGNORANCE = "#b4b9c0"  # solid, so that Plotly can choose a readable colour for
 def waterfall_chart(base: RuleBase, x: Floats, attribution: Attribution) -> go.Figure:
     """From the average prediction to this one, input by input, the strongest first."""
     order = np.argsort(-np.abs(attribution.contributions), kind="stable")
-    readings = [quantity(x[i], base.inputs[i].unit) if np.isfinite(x[i]) else "missing" for i in order]
+    readings = [base.inputs[i].written(x[i]) if np.isfinite(x[i]) else "missing" for i in order]
     labels = [plain(f"{base.inputs[i].title}: {reading}") for i, reading in zip(order, readings, strict=True)]
     steps = attribution.contributions[order]
     bars = go.Waterfall(
@@ -83,7 +83,7 @@ def _stacked(sizes: Floats) -> list[float]:
 def flow_chart(base: RuleBase, stage: Stage) -> go.Figure:
     """Inputs to rules by influence, rules into the fusion by belief, and out of it the fused beliefs."""
     rules = _influences(base, stage)
-    readings = {found.input: f"{found.input}: {quantity(found.value, found.unit)}" for found in stage.matches}
+    readings = {found.input: f"{found.input}: {found.written}" for found in stage.matches}
     inflows = np.zeros((len(readings), len(rules)))
     for column, (rule, size) in enumerate(rules.items()):
         axes = base.groups[base.group_of(rule)]

@@ -4,15 +4,19 @@ import numpy as np
 import streamlit as st
 
 from brb_core.metrics import r_squared, rmse
+from brb_core.services.paper_sample import find_paper_sample, open_paper_sample
 from brb_core.text import counted, listing, number, quantity
 from brb_ui.charts.series import prediction_chart
 from brb_ui.links import trace_clicked
+from brb_ui.messages import progress_bar
 from brb_ui.safe import md
-from brb_ui.session import Context
+from brb_ui.session import Context, open_project
 from brb_ui.views.project import report_button
-from brb_ui.widgets import chart
+from brb_ui.widgets import chart, spelt_out
 
 _FIRST_VIEW_ROWS = 500
+# On a phone, Streamlit would give each figure a row of its own.
+_TWO_ABREAST = '<style>.st-key-home-figures [data-testid="stColumn"] { min-width: 140px; }</style>'
 
 
 def summary(context: Context) -> None:
@@ -49,8 +53,10 @@ def summary(context: Context) -> None:
             "How often the actual value fell inside the range promised to hold it 90% of the time.",
         ),
     }
-    for column, (label, (value, tip)) in zip(st.columns(4), figures.items(), strict=True):
-        column.metric(label, md(value), help=md(tip), border=True)
+    st.html(_TWO_ABREAST)
+    with st.container(key="home-figures"):
+        for column, (label, (value, tip)) in zip(st.columns(4), figures.items(), strict=True):
+            column.metric(label, md(value), help=md(tip), border=True)
     if held < 0.85 and explained > 0:
         st.caption(
             ":material/warning: These fixed ranges hold less often than promised. "
@@ -101,3 +107,23 @@ def next_steps(context: Context) -> None:
         for page, icon, label in steps:
             st.page_link(f"pages/{page}.py", label=label, icon=f":material/{icon}:")
         report_button(context)
+
+
+def paper_sample(context: Context) -> None:
+    """One click to a project made by the DD-IBRB paper's method."""
+    own = find_paper_sample(context.workspace)
+    method = "intervals by FCM-BIC, points by DWDS, first beliefs by GIBM and training by MEAOO"
+    if own and own.id == context.project.id:
+        st.caption(
+            f"This project began as in the DD-IBRB paper, on simulated data: {method}. "
+            f"Intervals, Rules and Trace show each part. {spelt_out(f'DD-IBRB {method}')}"
+        )
+    elif st.button(
+        "Open a sample made as in the DD-IBRB paper",
+        icon=":material/science:",
+        help=f"A project of its own, with {method}. {spelt_out(f'DD-IBRB {method}')}",
+        disabled=not (own or context.can_edit),
+    ):
+        with progress_bar("Following the paper's method") as observer:
+            project = open_paper_sample(context.workspace, observer)
+        open_project(project.id)

@@ -5,9 +5,11 @@ import streamlit as st
 
 from brb_core.construction.axes import clustered_intervals
 from brb_core.construction.clustering import cluster
+from brb_core.construction.points import BANDWIDTH, density
 from brb_core.editing.rules import normalised
 from brb_core.rules.fusion import combine, expected_value
-from brb_core.text import number
+from brb_core.rules.matching import interval_of
+from brb_core.text import listing, number
 from brb_ui.charts.construction import dwds_chart, membership_chart
 from brb_ui.charts.style import FAINT, PURPLE
 from brb_ui.charts.trace import belief_rows_chart
@@ -37,15 +39,17 @@ def belief_rule() -> None:
         )
         st.markdown(f"*If irradiance is about 500 W/m², then power is {said}.*")
         chart(belief_rows_chart(list(GRADES), {"The rule": (beliefs.tolist(), ignorance)}))
-        terms = [f"{belief:.2f} × {value:g}" for belief, value in zip(beliefs, GRADE_VALUES, strict=True)] + [
-            f"{ignorance:.2f} (ignorance) × 50"
-        ] * (ignorance > 0)
+        terms = [
+            f"{number(belief)} × {value:g}" for belief, value in zip(beliefs, GRADE_VALUES, strict=True)
+        ] + [f"{number(ignorance)} (ignorance) × 50"] * (ignorance > 0)
         st.markdown(
             f"It predicts {' + '.join(terms)} = "
             f"**{number(float(expected_value(beliefs, ignorance, GRADE_VALUES)), 3)} kW**."
         )
         if given.sum() > 1 + 1e-9:
-            st.caption("Beliefs cannot sum to more than 1, so these were scaled down.")
+            st.caption(
+                f"Beliefs cannot sum to more than 1, so each was divided by their sum, {given.sum():.2f}."
+            )
 
 
 def clustering() -> None:
@@ -54,7 +58,13 @@ def clustering() -> None:
     variable, values = rows.inputs[0], rows.column(0)
     size = st.slider("Number of intervals", 2, 12, 4, width=380)
     centres = variable.unscale(cluster(variable.scale(values), size).centres)
-    chart(membership_chart(variable, clustered_intervals(0, variable, values, size), values, centres, 270))
+    axis = clustered_intervals(0, variable, values, size)
+    chart(membership_chart(variable, axis, values, centres, 270))
+    st.caption(
+        f"From {len(values):,} rows, the centres are {listing(map(number, centres), 15)} m/s, and the boundaries "
+        f"{listing(map(number, axis.boundaries or ()), 16)} m/s. With a fuzziness of 2, a speed's membership is "
+        "1 ÷ its squared distance from that centre, scaled so that its memberships sum to 1."
+    )
 
 
 def representative() -> None:
@@ -70,8 +80,8 @@ def representative() -> None:
     at = control.slider("Interval", 1, len(axis), 2) - 1
     low, high = axis.boundaries[at : at + 2]
     said.markdown(
-        f"It runs from {low:.1f} to {high:.1f} m/s. Its midpoint is {(low + high) / 2:.1f} m/s, "
-        f"and its representative point is **{axis.references[at]:.1f} m/s**."
+        f"It runs from {low:.2f} to {high:.2f} m/s. Its midpoint is {(low + high) / 2:.2f} m/s, "
+        f"and its representative point is **{axis.references[at]:.2f} m/s**."
     )
     drawn = dwds_chart(variable, axis, values, centres, 270)
     counts, edges = np.histogram(values, 60)
@@ -85,4 +95,12 @@ def representative() -> None:
         drawn.update_layout(
             yaxis2={"overlaying": "y", "visible": False}, yaxis_rangemode="tozero", bargap=0.05
         )
+    )
+    own, point = np.sort(values[interval_of(np.array(axis.boundaries), values) == at]), axis.references[at]
+    crowd = density(variable.scale(own))[np.abs(own - point).argmin()]
+    st.caption(
+        f"Distances are shares of the whole range, {variable.span:.2f} m/s. Each of the interval's {len(own):,} rows "
+        f"adds exp(−distance ÷ {BANDWIDTH}) to a point's density. The score is density ÷ (1 + distance from the "
+        f"centre): here {crowd:.1f} ÷ (1 + |{point:.2f} − {centres[at]:.2f}| ÷ {variable.span:.2f}) = "
+        f"{crowd / (1 + abs(point - centres[at]) / variable.span):.1f}."
     )

@@ -38,7 +38,10 @@ def _show(beliefs: Floats, weights: Sequence[float], reliabilities: Sequence[flo
     with numbers:
         text_table(
             {"Piece": name.split()[0]}
-            | {title: number(round(b, 4)) for title, b in zip((*GRADES, "Ignorance"), (*own, rest), strict=True)}
+            | {
+                title: number(round(b, 4))
+                for title, b in zip((*GRADES, "Ignorance"), (*own, rest), strict=True)
+            }
             | {"Weight": weight, "Reliability": reliability}
             for (name, (own, rest)), (weight, reliability) in zip(rows.items(), trust, strict=True)
         )

@@ -6,7 +6,7 @@ from functools import partial
 
 import streamlit as st
 
-from brb_ui.views.learn import building, fusing, scaling
+from brb_ui.views.learn import building, fusing, scaling, searching, whole
 from brb_ui.widgets import query_number
 
 
@@ -23,6 +23,7 @@ class LessonStep:
     because: str
 
 
+# Links name a step by its position, so a new step goes at the end.
 STEPS = (
     LessonStep(
         "A belief rule",
@@ -108,10 +109,32 @@ STEPS = (
         0,
         "Some freedom buys most of the accuracy. The Constraints page shows this cost for your own model.",
     ),
+    LessonStep(
+        "One whole prediction",
+        "These five rules are a whole model. Follow two readings through them to a power in kW, "
+        "and check any line with a calculator.",
+        whole.worked_prediction,
+        "Set the irradiance to 0, and go to the end. Why is the prediction above 0 kW?",
+        ("Rule 1 is not wholly reliable", "Rule 2 matches a little", "It is a rounding error"),
+        0,
+        "Its reliability of 0.9 leaves room for the temperature's beliefs. At 1, it would rule the other grades out.",
+    ),
+    LessonStep(
+        "An optimiser at work",
+        "Training searches for the beliefs with the least error. Here only two may change, so each dot is a whole "
+        "rule base, and the rings show its error. Press Play to watch the optimiser that Train uses.",
+        searching.population,
+        "Play several optimisers to the end. Where does the best candidate finish?",
+        ("Near the same point", "Somewhere else for each", "Where it began"),
+        0,
+        "This surface has one valley, so they differ only in their way there. A real model has hundreds of "
+        "numbers, and there they can end far apart.",
+    ),
 )
 
 
 def _go(number: int) -> None:
+    st.query_params.pop("part", None)
     st.query_params["step"] = str(number)
 
 
@@ -139,7 +162,7 @@ def show_lesson() -> None:
             on_click=None if last else partial(_go, number + 1),
         )
     if onward and last:
-        st.switch_page("pages/trace.py")
+        st.switch_page("pages/trace.py", query_params={"tab": "step-by-step"})
     st.markdown(step.idea)
     with st.container(key=f"demonstration-{number}"):
         step.demonstrate()

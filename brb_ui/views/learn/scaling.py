@@ -15,7 +15,7 @@ from brb_core.rules.rulebase import RuleBase
 from brb_core.training.trainer import train
 from brb_ui.charts.rules import paired_beliefs_chart, response_chart
 from brb_ui.charts.style import BLUE, GREEN, ORANGE, figure
-from brb_ui.views.learn.material import turbine
+from brb_ui.views.learn.material import rule_table, turbine
 from brb_ui.widgets import chart
 
 _BRIEF = TrainSettings(iterations=600, population=256)
@@ -48,6 +48,18 @@ def jumps() -> None:
             rows.inputs[0], rows.target, values, curves, rows=(rows.X[::3, 0], rows.y[::3]), height=270
         )
     )
+    _numbers({"Fixed intervals": fixed, "Fuzzy": fuzzy}, len(rows))
+
+
+def _numbers(bases: dict[str, RuleBase], rows: int) -> None:
+    with st.expander("The numbers behind it"):
+        st.markdown(
+            f"Training took {_BRIEF.iterations} steps of the gradient method, each on {_BRIEF.population} of "
+            f"{rows:,} measured rows, with random seed {_BRIEF.seed}."
+        )
+        for name, base in bases.items():
+            st.markdown(f"**{name}**")
+            rule_table(base)
 
 
 def explosion() -> None:
@@ -63,6 +75,11 @@ def explosion() -> None:
     controls.markdown(
         f"A classic base needs **{counts['classic'][inputs - 1]:,}** rules, a chain {counts['dbrb-i'][inputs - 1]:,}, "
         f"and rules per input only **{counts['smooth'][inputs - 1]}**."
+    )
+    chain = f"{inputs - 1} × {size} × {size}" if inputs > 1 else str(size)
+    controls.caption(
+        f"Those are {' × '.join([str(size)] * inputs)}, then {chain}, then {inputs} × {size}. "
+        f"In the chain, the estimate so far has {size} values too."
     )
     lines: list[object] = [
         go.Scatter(x=list(range(1, 11)), y=counts[name], name=title, mode="lines+markers", line_color=colour)
@@ -108,9 +125,10 @@ def free_training() -> None:
     drift = np.abs(trained.expected - expert.expected)
     rule = int(drift.argmax())
     said.markdown(
-        f"Training error goes from {before:.0f} to **{after:.0f} kW**. The rule for {expert.labels[rule]} expected "
+        f"The root mean squared error on the training rows goes from {before:.0f} to **{after:.0f} kW**. The rule for {expert.labels[rule]} expected "
         f"{expert.expected[rule]:,.0f} kW, and now expects **{trained.expected[rule]:,.0f} kW**."
     )
     for group, column in enumerate(st.columns([3, 2], gap="medium")):
         with column:
             chart(paired_beliefs_chart({"Expert": expert, "Trained": trained}, group, 270))
+    _numbers({"Expert": expert, "Trained, with every reliability held as it was": trained}, len(rows))

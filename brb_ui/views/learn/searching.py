@@ -115,7 +115,9 @@ def _animation(generations: list[Generation]) -> go.Figure:
     )  # fmt: skip
     titles = (f"Belief in High at {speed:g} m/s" for speed in _SPEEDS[1:3])
     drawn = figure([surface, measured, *_moving(generations[0])], *titles, height=370)
-    drawn.frames = [go.Frame(data=_moving(own), traces=[2, 3, 4], name=str(k)) for k, own in enumerate(generations)]
+    drawn.frames = [
+        go.Frame(data=_moving(own), traces=[2, 3, 4], name=str(k)) for k, own in enumerate(generations)
+    ]
 
     def pace(milliseconds: int) -> dict[str, object]:
         frame = {"duration": milliseconds, "redraw": False}

@@ -10,9 +10,9 @@ from brb_core.text import number, quantity
 from brb_ui.charts.rules import response_chart
 from brb_ui.charts.series import row_title
 from brb_ui.charts.trace import waterfall_chart
-from brb_ui.safe import md
+from brb_ui.safe import md, plain
 from brb_ui.session import Context
-from brb_ui.views.trace.moment import Moment, go_to, moment_at, pick_row, typical_row
+from brb_ui.views.trace.moment import Moment, go_to, moment_at, pick_category, pick_row, typical_row
 from brb_ui.widgets import chart
 
 _COLUMNS = 3
@@ -28,6 +28,10 @@ def show_what_if(context: Context, moment: Moment) -> None:
             for column, _ in zip(st.columns(min(_COLUMNS, len(x)), gap="medium"), x[first:], strict=False)
         ]
     for i, (slot, variable) in enumerate(zip(slots, base.inputs, strict=True)):
+        if variable.categories:
+            with slot:
+                x[i] = pick_category(variable, x[i], f"if-{context.key}-{i}-{moment.x[i]}")
+            continue
         values = sweep_values(base, i)
         start = float(x[i]) if np.isfinite(x[i]) else float(np.median(values))
         step = 10.0 ** np.floor(np.log10(np.ptp(values) / 100))
@@ -48,7 +52,8 @@ def show_what_if(context: Context, moment: Moment) -> None:
         x[i] = x[i] if chosen == start else chosen
     was, now = model.predict(np.array([moment.x, x]))
     for i, slot in enumerate(slots):
-        values = sweep_values(base, i)
+        names = base.inputs[i].categories
+        values = np.arange(len(names), dtype=float) if names else sweep_values(base, i)
         marker = (float(base.inputs[i].wrap(x[i : i + 1])[0]), now) if np.isfinite(x[i]) else None
         drawn = response_chart(
             base.inputs[i],
@@ -58,6 +63,10 @@ def show_what_if(context: Context, moment: Moment) -> None:
             marker=marker,
             height=210,
         )
+        if names:
+            drawn.update_traces(mode="markers").update_xaxes(
+                tickvals=values, ticktext=list(map(plain, names))
+            )
         with slot:
             chart(
                 drawn.update_yaxes(range=[base.grades[0], base.grades[-1]]).update_layout(margin_t=8),
@@ -131,6 +140,10 @@ def show_similar(context: Context, moment: Moment) -> None:
         ],
     )
     numbers = {str(name): st.column_config.NumberColumn(format="%.4g") for name in table}
+    for i, variable in enumerate(base.inputs):
+        if variable.categories:
+            table[variable.heading] = list(map(variable.written, data.rows.X[rows, i]))
+            del numbers[variable.heading]
     picked = st.dataframe(
         table,
         on_select="rerun",

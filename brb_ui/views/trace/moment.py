@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import partial
 from urllib.parse import quote
 
@@ -13,9 +14,10 @@ from brb_core.arrays import Floats
 from brb_core.data.prepare import Prepared
 from brb_core.errors import InputError
 from brb_core.explain.attribution import background
+from brb_core.rules.variables import Variable
 from brb_core.text import quantity
 from brb_ui.charts.series import mark_rows, prediction_chart, row_title
-from brb_ui.links import clicked_row, linked_numbers, trace_link
+from brb_ui.links import clicked_row, linked_numbers, linked_parts, trace_link
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.widgets import chart, query_number
@@ -57,7 +59,7 @@ def moment_at(data: Prepared, row: int) -> Moment:
 def go_to(context: Context, *, row: int | None = None, x: Floats | None = None) -> None:
     """Put another moment in the URL."""
     pinned = context.revision.number != context.project.head
-    st.query_params.from_dict(trace_link(context, row=row, x=x, pin=pinned))
+    st.query_params.from_dict(trace_link(context, row=row, x=x, pin=pinned) | linked_parts("tab", "step"))
 
 
 def _linked(context: Context) -> Moment:
@@ -86,6 +88,15 @@ def _as_forecast(moment: Moment) -> Moment:
     return replace(moment, actual=float(actual[0])) if len(actual) == 1 and np.isfinite(actual[0]) else moment
 
 
+def _time_of(moment: Moment) -> datetime | None:
+    """The time of a moment that is not among the project's rows, such as one from Forecast."""
+    try:
+        when = datetime.strptime(moment.title, "%Y-%m-%d %H:%M")
+    except ValueError:
+        return None
+    return when if pd.Timestamp.min.year < when.year < pd.Timestamp.max.year else None
+
+
 def typical_row(data: Prepared, level: float) -> int:
     """The judged row at this quantile of the actual values. It is the same for every model."""
     rows = data.split.judged()[1]
@@ -93,9 +104,14 @@ def typical_row(data: Prepared, level: float) -> int:
 
 
 def pick_row(
-    data: Prepared, label: str, row: int | None, key: str, on_change: Callable[[int], None] | None = None
+    data: Prepared,
+    label: str,
+    row: int | None,
+    key: str,
+    on_change: Callable[[int], None] | None = None,
+    when: datetime | None = None,
 ) -> int | None:
-    """A row, by the nearest time where there are times, and else by its number."""
+    """A row, by the nearest time where there are times, and else by its number. `when` is shown if no row is."""
     times = data.index.tz_localize(None) if isinstance(data.index, pd.DatetimeIndex) else None
 
     def chosen() -> int | None:
@@ -118,11 +134,12 @@ def pick_row(
             on_change=changed,
         )
     else:
+        span = times if when is None else times.insert(0, when)
         st.datetime_input(
             f"{label}time".capitalize(),
-            None if row is None else times[row],
-            times.min().floor("D"),
-            times.max().ceil("D"),
+            when if row is None else times[row],
+            span.min().floor("D"),
+            span.max().ceil("D"),
             key=key,
             format="YYYY-MM-DD",
             help=(
@@ -135,15 +152,26 @@ def pick_row(
     return chosen()
 
 
+def pick_category(variable: Variable, value: float, key: str) -> float:
+    """One of a categorical input's values, chosen by name. NaN if it is missing."""
+    codes = range(len(variable.categories))
+    st.session_state.setdefault(key, int(value) if value in codes else None)
+    code = st.selectbox(md(variable.heading), codes, None, variable.written, key, placeholder="Missing")
+    return np.nan if code is None else float(code)
+
+
 def choose(context: Context) -> Moment:
     """The controls for choosing a moment, and the moment."""
     moment, data = _as_forecast(_linked(context)), context.data
-    key = f"{context.key}-{moment.row}-{moment.x.tobytes().hex()[:64]}"
+    key = f"{context.key}-{moment.row}-{hash((moment.title, moment.x.tobytes()))}"
     with st.container(horizontal=True, vertical_alignment="bottom"):
         if data:
             _row_controls(context, data, moment, key)
         with st.popover("Type values", icon=":material/keyboard:"), st.form(f"typed-{key}", border=False):
             for i, (variable, value) in enumerate(zip(context.base.inputs, moment.x.tolist(), strict=True)):
+                if variable.categories:
+                    pick_category(variable, value, f"x{i}-{key}")
+                    continue
                 st.session_state.setdefault(f"x{i}-{key}", value if np.isfinite(value) else None)
                 st.number_input(
                     md(variable.heading), value=None, format="%g", placeholder="Missing", key=f"x{i}-{key}"
@@ -158,10 +186,10 @@ def choose(context: Context) -> Moment:
             st.form_submit_button("Trace these values", type="primary", on_click=typed)
         picking = data is not None and st.toggle("Pick on a chart")
         with st.popover("Link", icon=":material/link:"):
-            st.caption("This link always shows this moment, in this revision.")
+            st.caption("This link always shows this moment, in this revision, at this tab and step.")
             link = trace_link(
                 context, row=moment.row, x=moment.x, pin=True, when=moment.title, night=moment.night
-            ) | {name: st.query_params[name] for name in ("range", "actual") if name in st.query_params}
+            ) | linked_parts("range", "actual", "tab", "step", "combination")
             st.code(
                 f"{st.context.url or 'trace'}?{'&'.join(f'{k}={quote(v)}' for k, v in link.items())}",
                 None,
@@ -188,7 +216,7 @@ def _row_controls(context: Context, data: Prepared, moment: Moment, key: str) ->
         if (row := st.session_state[f"worst-{key}"]) is not None:
             go_to(context, row=row)
 
-    pick_row(data, "", moment.row, f"row-{key}", lambda row: go_to(context, row=row))
+    pick_row(data, "", moment.row, f"row-{key}", lambda row: go_to(context, row=row), _time_of(moment))
     with st.container(horizontal=True, gap="xxsmall", width="content"):
         for step, name, icon in ((-1, "earlier", "chevron_left"), (1, "later", "chevron_right")):
             near = -1 if moment.row is None else moment.row + step

@@ -31,7 +31,10 @@ def drawing(base: RuleBase, traced: Trace, scenes: Sequence[Scene], combination:
         "grades": [{"name": name, "value": number(at), "colour": colour} for name, at, colour in grades],
         "target": base.target.heading,
         "stages": [
-            [_piece(base, step, {m.input: m for m in stage.matches}) for step in followed(stage, combination).steps]
+            [
+                _piece(base, step, {m.input: m for m in stage.matches})
+                for step in followed(stage, combination).steps
+            ]
             for stage in traced.stages
         ],
         "scenes": [_scene(base, scene) for scene in scenes],
@@ -75,7 +78,9 @@ def _ruler(base: RuleBase, axis: Axis, reading: Match) -> dict[str, Any]:
     """An input's value among its reference values or boundaries, on a scale from 0 to 1."""
     variable, marks = base.variable(axis), np.array(axis.boundaries or axis.references)
     ends = (0, variable.period) if variable.period else (marks[0], marks[-1])
-    *ticks, at = np.interp([*marks, *variable.wrap(np.array([reading.value]))], ends, (0, 1)).round(3).tolist()
+    *ticks, at = (
+        np.interp([*marks, *variable.wrap(np.array([reading.value]))], ends, (0, 1)).round(3).tolist()
+    )
     return {"name": reading.input, "value": reading.written, "ticks": ticks, "at": at}
 
 
