@@ -9,4 +9,3 @@ context = open_page(
 home.summary(context)
 home.recent_predictions(context)
 home.next_steps(context)
-home.paper_sample(context)

@@ -328,7 +328,7 @@ def _matches(base: RuleBase, axis: Axis, value: float) -> dict[int, Match]:
         point, width = axis.references[lower], axis.boundaries[lower + 1] - axis.boundaries[lower]
         formula = f"exp(−({_term(x)} − {_term(point)})² ÷ {number(width / 4)}²)"
         near = abs(x - point) < 1e6 * width  # or the square could overflow
-        expression = f"exp(-(({x} - {point}) / ({width} / 4)) ** 2)" if near else "exp(-1e12)"
+        expression = f"exp(-(({x} - {point}) ** 2 / {width / 4} ** 2))" if near else "exp(-1e12)"
         return entry(lower, float(found.closeness[0]), formula, expression)
     if share in (0, 1):
         return entry(upper if share else lower, 1.0, "at this reference value, or beyond the last one")

@@ -11,6 +11,7 @@ from brb_core.explain.equations import Equation, Typeset, formula, sum_of, worke
 from brb_core.explain.trace import Match, Step
 from brb_core.families import family_named
 from brb_core.rules.rulebase import RuleBase
+from brb_core.text import listing
 
 _PLACES = 4  # of a belief
 _MOST_TERMS = 32
@@ -38,13 +39,13 @@ def _sections(*parts: tuple[str, str, list[Equation]]) -> list[Working]:
 
 
 def piece_name(step: Step) -> str:
-    """A piece of evidence by its rules, such as "Rules 3 + 4".
+    """A piece of evidence by its rules, such as "Rules 3 and 4".
 
     Parameters
     ----------
     step : the piece.
     """
-    return f"Rule{'s' * (len(step.rules) > 1)} {' + '.join(map(str, step.rules))}"
+    return f"Rule{'s' * (len(step.rules) > 1)} {listing(step.rules)}"
 
 
 def matching(matches: Sequence[Match]) -> list[Working]:
@@ -66,7 +67,7 @@ def matching(matches: Sequence[Match]) -> list[Working]:
         ),
         (
             "In an interval, the match fades away from its representative point",
-            "match = exp(-((value - point) / (width / 4)) ** 2)",
+            "match = exp(-((value - point) ** 2 / quarter_of_the_width**2))",
             kinds["exp"],
         ),
         ("One condition holds the value, or is the nearest, and matches wholly", "", kinds[""]),

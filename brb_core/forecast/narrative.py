@@ -37,11 +37,15 @@ def narrate(
         low, high = ends or model.interval(x[None])[0]
         first += f", with a 90% range of {number(low, 3)} to {quantity(high, unit, 3)}"
 
+    def reading(i: int) -> str:
+        variable = base.inputs[i]
+        return variable.written(x[i]) if variable.categories else quantity(x[i], variable.unit, 3)
+
     def pushes(sign: int) -> str:
         sizes = np.where(np.isfinite(x), sign * attribution.contributions, 0)
         strongest = [i for i in np.argsort(-sizes)[:2] if sizes[i] > _WORTH_NAMING * base.target.span]
         phrases = [
-            f"{base.inputs[i].title} ({quantity(x[i], base.inputs[i].unit, 3)}) "
+            f"{base.inputs[i].title} ({reading(int(i))}) "
             f"{'raises' if sign > 0 else 'lowers'} it by {quantity(sizes[i], unit, 3)}"
             for i in strongest
         ]

@@ -18,11 +18,16 @@ _FAINTEST_FLOW = 0.004
 _IGNORANCE = "#b4b9c0"  # solid, so that Plotly can choose a readable colour for the number on it
 
 
+def _two_lines(title: str, reading: str) -> str:
+    """A long label is broken, which leaves room for the bars on a phone."""
+    return f"{plain(title)}:{'<br>' if len(title + reading) > 20 else ' '}{plain(reading)}"
+
+
 def waterfall_chart(base: RuleBase, x: Floats, attribution: Attribution) -> go.Figure:
     """From the average prediction to this one, input by input, the strongest first."""
     order = np.argsort(-np.abs(attribution.contributions), kind="stable")
     readings = [base.inputs[i].written(x[i]) if np.isfinite(x[i]) else "missing" for i in order]
-    labels = [plain(f"{base.inputs[i].title}: {reading}") for i, reading in zip(order, readings, strict=True)]
+    labels = [_two_lines(base.inputs[i].title, reading) for i, reading in zip(order, readings, strict=True)]
     steps = attribution.contributions[order]
     bars = go.Waterfall(
         orientation="h",

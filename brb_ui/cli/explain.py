@@ -70,10 +70,7 @@ def _lines(traced: "Trace") -> Iterator[str]:
     for stage in traced.stages:
         yield f"\n{stage.name}\nMatching"
         for found in stage.matches:
-            yield (
-                f"  {quantity(found.value, found.unit)} matches {found.condition} "
-                f"by {number(found.degree)}: {found.formula}"
-            )
+            yield (f"  {found.written} matches {found.condition} by {number(found.degree)}: {found.formula}")
         for index, fusion in enumerate(stage.fusions, start=1):
             yield (
                 "Fusion" if len(stage.fusions) == 1 else f"Combination {index}, share {number(fusion.share)}"

@@ -10,13 +10,21 @@ from brb_ui.charts.series import prediction_chart
 from brb_ui.links import trace_clicked
 from brb_ui.messages import progress_bar
 from brb_ui.safe import md
+from brb_ui.scrolling import reveal
 from brb_ui.session import Context, open_project
 from brb_ui.views.project import report_button
 from brb_ui.widgets import chart, spelt_out
 
 _FIRST_VIEW_ROWS = 500
+_PAPER = (
+    "as in the DD-IBRB paper, on simulated data: intervals by FCM-BIC, points by DWDS, "
+    "first beliefs by GIBM and training by MEAOO"
+)
 # On a phone, Streamlit would give each figure a row of its own.
-_TWO_ABREAST = '<style>.st-key-home-figures [data-testid="stColumn"] { min-width: 140px; }</style>'
+_TWO_ABREAST = """<style>
+.st-key-home-figures [data-testid="stColumn"] { min-width: 140px; }
+.st-key-home-figures [data-testid="stMetricLabel"] * { white-space: normal; }
+</style>"""
 
 
 def summary(context: Context) -> None:
@@ -94,6 +102,7 @@ def recent_predictions(context: Context) -> None:
 
 def next_steps(context: Context) -> None:
     """Where each kind of user goes from here."""
+    sample = find_paper_sample(context.workspace)
     steps = [
         ("data", "table", "Load your own data" if context.data else "Give it data"),
         ("forecast", "partly_cloudy_day", "Make a forecast"),
@@ -106,24 +115,20 @@ def next_steps(context: Context) -> None:
         st.markdown("**Next**")
         for page, icon, label in steps:
             st.page_link(f"pages/{page}.py", label=label, icon=f":material/{icon}:")
-        report_button(context)
-
-
-def paper_sample(context: Context) -> None:
-    """One click to a project made by the DD-IBRB paper's method."""
-    own = find_paper_sample(context.workspace)
-    method = "intervals by FCM-BIC, points by DWDS, first beliefs by GIBM and training by MEAOO"
-    if own and own.id == context.project.id:
-        st.caption(
-            f"This project began as in the DD-IBRB paper, on simulated data: {method}. "
-            f"Intervals, Rules and Trace show each part. {spelt_out(f'DD-IBRB {method}')}"
+        asked = st.button(
+            "The paper's method",
+            icon=":material/science:",
+            type="tertiary",
+            help=f"Open a sample project made {_PAPER}. {spelt_out(_PAPER)}",
+            disabled=not (sample or context.can_edit),
         )
-    elif st.button(
-        "Open a sample made as in the DD-IBRB paper",
-        icon=":material/science:",
-        help=f"A project of its own, with {method}. {spelt_out(f'DD-IBRB {method}')}",
-        disabled=not (own or context.can_edit),
-    ):
-        with progress_bar("Following the paper's method") as observer:
+        report_button(context)
+    if asked:
+        with st.container(), progress_bar("Following the DD-IBRB paper") as observer:
+            reveal()
             project = open_paper_sample(context.workspace, observer)
         open_project(project.id)
+    if sample and sample.id == context.project.id:
+        st.caption(
+            f"This project began {_PAPER}. Intervals, Rules and Trace show each part. {spelt_out(_PAPER)}"
+        )

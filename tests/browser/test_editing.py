@@ -58,5 +58,5 @@ def test_the_second_tab_is_told_and_keeps_its_edit(project, browser, visitor, wo
 
     visitor.go("Rules").pick("Import and export").upload(FIXTURES / "brb_f_optimized.csv").sees("above 1")
     visitor.pick("Normalise these rows").press("Open as a new project")
-    visitor.go("Trace").pick("Step by step").pick("4. Result").sees("These steps give")
+    visitor.go("Trace").pick("Step by step").sees("These steps give")
     assert workspace.model(workspace.projects()[0].id, 1).base.family == "brb-f"

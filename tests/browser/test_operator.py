@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,7 @@ def test_a_click_on_the_forecast_opens_its_trace(project, visitor, workspace, tm
     visitor.click_point(series=4, share=0.5)
     expect(visitor.page).to_have_title("Trace · BRB Workbench")
     sentence = f"2024-03-01 12:00. The model predicts {quantity(table['prediction'][12], 'kW')}"
+    expect(visitor.main.get_by_role("spinbutton", name="hour")).to_have_text("12")
     visitor.sees(sentence).page.reload()
     visitor.sees(sentence).sees("This trace uses revision 1")
 
@@ -44,7 +46,7 @@ def test_the_lesson_can_be_finished_and_changes_nothing(project, visitor, worksp
         visitor.sees(f"{number}. {step.title}")
         demonstration = visitor.main.locator(f".st-key-demonstration-{number}")
         drawn = "node => JSON.stringify([node.innerText, node.querySelector('.js-plotly-plot')?.data])"
-        expect(demonstration.locator(".js-plotly-plot .main-svg").first).to_be_visible()
+        expect(demonstration.locator(".js-plotly-plot .main-svg, .picture .beliefs").first).to_be_visible()
         shown = demonstration.evaluate(drawn)
         demonstration.get_by_role("slider").first.press("ArrowLeft")
         visitor.settle()
@@ -52,5 +54,5 @@ def test_the_lesson_can_be_finished_and_changes_nothing(project, visitor, worksp
         visitor.main.get_by_text(step.answers[step.right], exact=True).last.click()
         visitor.sees(step.because)
         if number < len(STEPS):
-            visitor.press("Next")
+            visitor.press(re.compile(r"^Next(?! ›)"))
     assert workspace.path.read_bytes() == before

@@ -74,11 +74,9 @@ def test_a_measured_file_goes_from_upload_to_a_traced_prediction(project, visito
     visitor.main.get_by_role("heading", name="Trace").click()
     expect(visitor.page).to_have_url(re.compile("row=5"))  # an hour is four rows
     visitor.settle().main.locator(".st-key-step-later button").locator("visible=true").click()
-    visitor.settle().pick("Step by step").sees("exp(")
-    visitor.pick("2. Rules and weights").sees("0.5 + 0.5 ×").pick("3. Fusion").sees(
-        "Conflict with the evidence"
-    )
-    visitor.pick("4. Result")
+    visitor.settle().pick("Step by step").press("Back").sees("Conflict with the evidence")
+    visitor.main.get_by_role("slider", name="Step").fill("1")
+    visitor.sees("exp(").press("Next").sees("0.5 + 0.5 ×")
     expect(visitor.main.get_by_test_id("stAlertContentSuccess")).to_contain_text("These steps give")
     assert "row=6" in visitor.page.url
 

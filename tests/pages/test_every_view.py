@@ -61,10 +61,8 @@ def test_every_tab_draws(kind):
         for label in [tab.label for tab in app.tabs][1:]:
             app.session_state[f"rules-tab-{project}" if page == "rules" else f"{page}-tab"] = label
             drawn(app)
-            for step in range(1, 4) if label == "Step by step" else ():
-                app.session_state["trace-tab"] = label
-                next(group for group in app.button_group if group.label == "Step").set_value(step)
-                drawn(app)
+            if label == "Step by step":
+                assert "matches the model's own" in app.success[0].value
 
 
 @pytest.mark.parametrize("kind", ["dd-ibrb", "dbrb-i"])

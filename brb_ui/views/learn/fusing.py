@@ -29,7 +29,7 @@ def _show(beliefs: Floats, weights: Sequence[float], reliabilities: Sequence[flo
     traced = trace(base, np.zeros(2))
     steps = traced.stages[0].fusions[0].steps
     last = steps[-1]
-    rows = {f"{name} says": (s.beliefs, s.unassigned) for name, s in zip(_NAMES, steps, strict=True)}
+    rows = {name: (s.beliefs, s.unassigned) for name, s in zip(_NAMES, steps, strict=True)}
     rows["Fused"] = (last.fused_beliefs, last.ignorance)
     trust = [*((number(s.weight), number(s.reliability)) for s in steps), ("", "")]
     picture, numbers = st.columns([2, 3], gap="medium", vertical_alignment="center")
@@ -37,7 +37,7 @@ def _show(beliefs: Floats, weights: Sequence[float], reliabilities: Sequence[flo
         chart(belief_rows_chart(list(GRADES), rows))
     with numbers:
         text_table(
-            {"Piece": name.split()[0]}
+            {"Piece": name}
             | {
                 title: number(round(b, 4))
                 for title, b in zip((*GRADES, "Ignorance"), (*own, rest), strict=True)

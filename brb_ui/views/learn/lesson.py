@@ -122,7 +122,7 @@ STEPS = (
     LessonStep(
         "An optimiser at work",
         "Training searches for the beliefs with the least error. Here only two may change, so each dot is a whole "
-        "rule base, and the rings show its error. Press Play to watch the optimiser that Train uses.",
+        "rule base, and the rings show its error. Press Play to watch the same code that Train runs.",
         searching.population,
         "Play several optimisers to the end. Where does the best candidate finish?",
         ("Near the same point", "Somewhere else for each", "Where it began"),

@@ -125,7 +125,8 @@ def free_training() -> None:
     drift = np.abs(trained.expected - expert.expected)
     rule = int(drift.argmax())
     said.markdown(
-        f"The root mean squared error on the training rows goes from {before:.0f} to **{after:.0f} kW**. The rule for {expert.labels[rule]} expected "
+        f"The root mean squared error on the training rows goes from {before:.0f} to **{after:.0f} kW**. "
+        f"The rule for {expert.labels[rule]} expected "
         f"{expert.expected[rule]:,.0f} kW, and now expects **{trained.expected[rule]:,.0f} kW**."
     )
     for group, column in enumerate(st.columns([3, 2], gap="medium")):

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import plotly.graph_objects as go
 import streamlit as st
+from scipy.interpolate import RectBivariateSpline
 
 from brb_core.arrays import Floats
 from brb_core.editing.by_hand import blank_model
@@ -85,9 +86,24 @@ def search(name: str, size: int) -> list[Generation]:
 
 
 @st.cache_resource(show_spinner=False)
-def _surface() -> tuple[Floats, Floats]:
-    marks = np.linspace(0, 1, 21)
-    return marks, np.array([[error_at(np.array([x, y])) for x in marks] for y in marks]).round(1)
+def _rings() -> dict[int, Floats]:
+    """Points of equal error, shape (points, 2), found along rays from the valley's floor.
+
+    They are drawn as plain lines, because Plotly hides a contour plot while it animates.
+    """
+    marks = np.linspace(0, 1, 11)
+    squares = np.array([[error_at(np.array([x, y])) ** 2 for y in marks] for x in marks])
+    surface = RectBivariateSpline(marks, marks, squares)
+    floor = marks[list(np.unravel_index(squares.argmin(), squares.shape))]
+    angles, reach = np.linspace(0, 2 * np.pi, 241), np.linspace(0, 1.5, 300)
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    rays = [floor + reach[:, None] * direction for direction in directions]
+    along = [np.sqrt(surface.ev(*ray[((ray >= 0) & (ray <= 1)).all(axis=1)].T)) for ray in rays]
+    return {
+        level: floor
+        + directions * [[np.interp(level, own, reach[: len(own)], right=np.nan)] for own in along]
+        for level in range(100, 1000, 100)
+    }
 
 
 def _moving(generation: Generation) -> list[go.Scatter]:
@@ -104,11 +120,11 @@ def _moving(generation: Generation) -> list[go.Scatter]:
 
 
 def _animation(generations: list[Generation]) -> go.Figure:
-    rows, (marks, errors) = turbine(), _surface()
-    surface = go.Contour(
-        x=marks, y=marks, z=errors, name="Error [kW]", showscale=False, showlegend=True, line_width=1,
-        contours={"coloring": "none", "showlabels": True, "labelfont": {"color": GREY}}, line_color=GREY,
-    )  # fmt: skip
+    rows, rings = turbine(), _rings()
+    x, y = np.vstack([part for ring in rings.values() for part in (ring, [[np.nan] * 2])]).T.round(4)
+    surface = go.Scatter(
+        x=x, y=y, name="Equal error [kW]", mode="lines", line={"color": GREY, "width": 1}, hoverinfo="skip"
+    )
     measured = go.Scatter(
         x=rows.X[::4, 0], y=rows.y[::4], name="Some of the rows", mode="markers",
         marker={"color": FAINT, "size": 4}, xaxis="x2", yaxis="y2",
@@ -118,6 +134,11 @@ def _animation(generations: list[Generation]) -> go.Figure:
     drawn.frames = [
         go.Frame(data=_moving(own), traces=[2, 3, 4], name=str(k)) for k, own in enumerate(generations)
     ]
+
+    for level, ring in rings.items():
+        if len(inside := ring[np.isfinite(ring[:, 0])]):
+            x, y = inside[inside[:, 0].argmax()]
+            drawn.add_annotation(x=x, y=y, text=str(level), showarrow=False, xanchor="left", font_color=GREY)
 
     def pace(milliseconds: int) -> dict[str, object]:
         frame = {"duration": milliseconds, "redraw": False}

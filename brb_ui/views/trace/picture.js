@@ -90,9 +90,9 @@ function beliefChart({ grades, scenes, stages, target }, pick) {
   const top = Math.max(...shown.flatMap((own) => own.beliefs));
   const columns = [...grades, ...(ignorant ? [{ name: "Ignorance", value: "?" }] : [])].map((grade, n) => {
     const parts = { figure: span("figure"), before: span("before"), own: span("own") };
-    const bar = styled(span("bar", parts.figure), { background: grade.colour });
+    const bar = styled(span("bar"), { background: grade.colour });
     const named = count <= 7 && !grade.name.startsWith(grade.value) ? [span("grade", grade.name)] : [];
-    const node = div("column", span("plot", bar, parts.before, parts.own), span("value", grade.value), ...named);
+    const node = div("column", parts.figure, span("plot", bar, parts.before, parts.own), span("value", grade.value), ...named);
     node.onclick = () => n < count && pick(n);
     return { ...parts, bar, node, name: grade.name };
   });
@@ -128,7 +128,7 @@ function build(walk, tell) {
   const { scenes, stages, grades } = walk;
   const final = scenes.at(-1).beliefs.slice(0, grades.length);
   let [at, stage, timer, rows] = [0, null, null, []];
-  let grade = final.indexOf(Math.max(...final));
+  let grade = grades.length <= 3 ? null : final.indexOf(Math.max(...final));
 
   const back = button("‹ Back", () => move(at - 1));
   const next = button("Next ›", () => move(at + 1));
@@ -147,6 +147,7 @@ function build(walk, tell) {
     div("left", div("heads faint", ...heads), ledger, legend), chart.node, div("working", chooser, parts));
 
   play.className = "play";
+  node.classList.toggle("short", stages.every((pieces) => pieces.length <= 4));
   slider.oninput = () => (stop(), show(Number(slider.value)));
   slider.onchange = () => move(Number(slider.value));
   choice.onchange = () => pick(choice.value === "" ? null : Number(choice.value));
@@ -198,6 +199,7 @@ function build(walk, tell) {
     show(at === scenes.length - 1 ? 0 : at + 1);
     if (at === scenes.length - 1) return move(at);
     play.textContent = "Pause";
+    if (chart.node.getBoundingClientRect().bottom > innerHeight) node.scrollIntoView();
     timer = setInterval(() => {
       if (!node.isConnected) stop();
       else (at + 2 < scenes.length ? show : move)(at + 1);

@@ -13,6 +13,11 @@ from brb_ui.views.project import report_button
 from brb_ui.views.trace.moment import Moment
 from brb_ui.widgets import chart, pick_one
 
+# On a phone the flow scrolls sideways, or its labels would lie on top of each other.
+_WIDE_ENOUGH = (
+    "<style>.st-key-trace-flow { overflow-x: auto; } .st-key-trace-flow > * { min-width: 760px; }</style>"
+)
+
 
 def show_sentences(context: Context, moment: Moment) -> None:
     """The prediction, what pushed it, and any warning."""
@@ -54,7 +59,9 @@ def show_flow(context: Context, moment: Moment) -> None:
     if not any(step.weight > 0 for fusion in stage.fusions for step in fusion.steps):
         st.markdown("No rule gives any evidence here.")
         return
-    chart(flow_chart(context.base, stage))
+    st.html(_WIDE_ENOUGH)
+    with st.container(key="trace-flow"):
+        chart(flow_chart(context.base, stage))
     st.caption(
         "A wide band has much influence: weight ÷ (weight + 1 − reliability), "
         "with the weights shown under Step by step. "

@@ -1,0 +1,56 @@
+"""The picture of a prediction, the lesson's moving parts, and the paper's sample."""
+
+import re
+
+from playwright.sync_api import expect
+
+from tests.core.test_walkthrough import agrees
+
+# Each equation on the screen, as it would be typed, and its printed result.
+READ = """lines => {
+    const typed = node => node.matches(".over") ? `((${typed(node.firstChild)}) / (${typed(node.lastChild)}))`
+        : node.matches(".power") ? `(${typed(node.firstChild)}) ** (${typed(node.lastChild)})`
+        : node.children.length ? [...node.children].map(typed).join("") : node.textContent;
+    return lines.map(line => [typed(line.querySelector(".sum")), line.querySelector(".result").textContent]);
+}"""
+HEIGHTS = "bars => bars.map(bar => bar.offsetHeight)"
+
+
+def fits(visitor):
+    return visitor.main.evaluate("main => main.scrollWidth <= main.clientWidth")
+
+
+def test_the_picture_steps_plays_and_keeps_its_place_on_a_phone(project, visitor):
+    visitor.page.set_viewport_size({"width": 390, "height": 800})
+    assert fits(visitor.open())
+    picture = visitor.open("trace?row=9").pick("Step by step").main.locator(".picture")
+    expect(picture).to_have_attribute("data-scene", "result")
+    shapes, checked = set(), 0
+    while picture.get_attribute("data-scene") != "inputs":
+        for working, result in picture.locator(".equation:has(.sum)").evaluate_all(READ):
+            assert agrees(working.translate(str.maketrans("−×", "-*", ",")), result), working
+            checked += 1
+        shapes.add(tuple(picture.locator(".bar").evaluate_all(HEIGHTS)))
+        assert fits(visitor)
+        picture.get_by_role("button", name="Back").click()
+    assert checked > 15
+    assert len(shapes) >= 3
+
+    picture.locator(".piece").nth(1).click()
+    expect(visitor.page).to_have_url(re.compile("tab=step-by-step.*step=piece-2"))
+    visitor.settle().main.locator(".st-key-step-later button").locator("visible=true").click()
+    expect(visitor.page).to_have_url(re.compile("row=10"))
+    visitor.settle().page.reload()
+    expect(picture).to_have_attribute("data-scene", "piece-2")
+    visitor.settle().press("Link").sees("tab=step-by-step&step=piece-2").page.keyboard.press("Escape")
+    picture.get_by_role("button", name="Play").click()
+    expect(visitor.page).to_have_url(re.compile("step=result"))
+
+
+def test_the_population_moves_when_played(project, visitor):
+    plot = visitor.open("learn?step=10").main.locator(".js-plotly-plot")
+    dot = plot.locator(".scatterlayer .trace").first.locator(".point").first
+    began = dot.get_attribute("transform")
+    plot.locator(".updatemenu-button").first.click()
+    expect(dot).not_to_have_attribute("transform", began)
+    expect(plot).to_contain_text(re.compile(r"Generation [2-9]"))
