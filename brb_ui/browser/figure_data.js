@@ -5,6 +5,8 @@
 //   values   the array with its real numbers, such as "customdata", if y or z only places or shades them
 //   unseen   true for points that are only there to be clicked
 //   heading  what a heat map's numbers are
+// Where x only places the marks, and the ticks do not name each place, the layout's `meta` holds
+//   x_names  pairs of a place and its name
 
 /** Text as it is shown, without Plotly's tags and entities. Nothing in a parsed document runs or loads. */
 function shownText(text) {
@@ -29,14 +31,19 @@ function axisTitle(plot, axis) {
 }
 
 /** Reads a trace's nth place along an axis: a number, a time, or the name that stands there. */
-function placeReader(plot, trace, letter, named) {
-  const axis = axisOf(plot, trace, letter);
-  const ticks = named && axis.ticktext ? Array.from(axis.tickvals) : [];
+function placeReader(plot, trace, letter, mayBeNamed) {
+  const [axis, given] = [axisOf(plot, trace, letter), trace[letter]];
+  if (axis.type === "multicategory") return (n) => shownText(`${given[0][n]}, ${given[1][n]}`);
+  const stated = letter === "x" && plot.layout.meta?.x_names;
+  const ticked = Array.from(axis.ticktext ? axis.tickvals : [], (place, n) => [place, axis.ticktext[n]]);
+  const names = new Map(stated || ticked);
+  const named = mayBeNamed && Array.from(given ?? []).every((place) => names.has(place));
   return (n) => {
-    const place = trace[letter] ? trace[letter][n] : (trace[`${letter}0`] ?? 0) + n * (trace[`d${letter}`] ?? 1);
-    const label = axis.ticktext?.[ticks.indexOf(place)] ?? place;
+    const place = given ? given[n] : (trace[`${letter}0`] ?? 0) + n * (trace[`d${letter}`] ?? 1);
+    const label = named ? (names.get(place) ?? place) : place;
     if (typeof label !== "string") return label;
-    return axis.type === "date" ? label.replace("T", " ") : shownText(label);
+    if (axis.type === "date") return label.replace("T", " ").replace(/\.0+$/, "");
+    return /^-\d+(\.\d+)?$/.test(label) ? Number(label) : shownText(label);
   };
 }
 
@@ -67,7 +74,8 @@ function traceRows(plot, trace) {
   const title = axisTitle(plot, axisOf(plot, trace, "y")) || "y";
   const y = title === x ? `${title} (y)` : title;
   const [isMap, lying] = [trace.type === "heatmap", trace.orientation === "h"];
-  const [xAt, yAt] = [placeReader(plot, trace, "x", !lying), placeReader(plot, trace, "y", isMap || lying)];
+  const upright = trace.orientation === "v" && trace.type !== "scatter";
+  const [xAt, yAt] = [placeReader(plot, trace, "x", !lying), placeReader(plot, trace, "y", !upright)];
   const isNumber = (value) => value !== null && value !== undefined && !Number.isNaN(value);
 
   if (isMap) {
@@ -86,6 +94,10 @@ function traceRows(plot, trace) {
     }
     return point;
   }).filter((point) => isNumber(point[x]) && isNumber(point[y]));
+  if (trace.type === "bar" && upright && trace.base?.length === points.length) {
+    const ends = points.flatMap((bar, n) => [0, bar[y]].map((rise) => ({ ...bar, [y]: trace.base[n] + rise })));
+    return rangeRows(ends, series, x, y);
+  }
   return given.meta?.range ? rangeRows(points, series, x, y) : points;
 }
 

@@ -48,6 +48,7 @@ def beliefs_chart(base: RuleBase, group: int, height: int = 270, highlight: Sequ
     ]  # fmt: skip
     title = " | ".join(base.variable(axis).heading for axis in base.groups[group])
     drawn = figure(bars, title, "Belief", height=height, barmode="stack", bargap=0.12)
+    drawn.update_layout(meta={"x_names": list(enumerate(map(plain, short_labels(base, group))))})
     if edges := base.groups[group][0].boundaries:  # mark the boundaries, between the bars
         every = -(-len(edges) // 9)
         ticks = {
@@ -166,6 +167,7 @@ def allowed_chart(
                 go.Scatter(x=x[cells], y=now[cells], name=name, mode="markers", marker=mark, cliponaxis=False)
             )
     drawn = figure(traces, "Rule", "Belief", height=290, barmode="overlay")
+    drawn.update_layout(meta={"x_names": list(zip(x.tolist(), hover, strict=True))})
     drawn.update_xaxes(
         tickvals=x.reshape(-1, count).mean(axis=1),
         ticktext=[str(rule + 1) for rule in chosen],
