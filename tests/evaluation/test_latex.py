@@ -1,6 +1,7 @@
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,16 @@ def test_narrow_tables_lose_no_column(results):
     whole = [*tables.shown(table, part, "kW"), *tables.by_fold(results, part)]
     assert {name for own in narrow for name in own} == set(whole)
     assert max(own.shape[1] for own in narrow) <= 9
+
+
+def test_a_measure_that_is_only_a_rounding_error_is_written_as_zero(results):
+    outcomes = {
+        key: own.but(measures=own.measures | {"Bias": 3e-16, "MAE": 1e-6})
+        for key, own in results.outcomes.items()
+    }
+    table = tables.summary(replace(results, outcomes=outcomes), results.study.parts[0])
+    assert table["Bias"].tolist() == [0, 0]
+    assert table["MAE"].tolist() == pytest.approx([1e-6, 1e-6])
 
 
 def installed(package):

@@ -13,7 +13,7 @@ from brb_ui.charts.trace import waterfall_chart
 from brb_ui.safe import md, plain
 from brb_ui.session import Context
 from brb_ui.views.trace.moment import Moment, go_to, moment_at, pick_category, pick_row, typical_row
-from brb_ui.widgets import chart
+from brb_ui.widgets import chart, denoised
 
 _COLUMNS = 3
 
@@ -145,7 +145,7 @@ def show_similar(context: Context, moment: Moment) -> None:
             table[variable.heading] = list(map(variable.written, data.rows.X[rows, i]))
             del numbers[variable.heading]
     picked = st.dataframe(
-        table,
+        denoised(table),
         on_select="rerun",
         selection_mode="single-row",
         row_height=30,
