@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from brb_core.errors import InputError
 from brb_core.files import replacing
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]|[\t\r]")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _EXCEL_ROWS = 1_048_575
 
 
@@ -61,22 +62,48 @@ def to_csv(frame: pd.DataFrame) -> bytes:
     return csv_text(frame).encode("utf-8-sig")
 
 
+def _with_offsets(frame: pd.DataFrame) -> pd.DataFrame:
+    zoned = [at for at, kind in enumerate(frame.dtypes) if isinstance(kind, pd.DatetimeTZDtype)]
+    frame = frame.copy(deep=False)
+    for at in reversed(zoned):
+        offsets = frame.iloc[:, at].dt.strftime("UTC%z").str.replace(r"(\d\d)$", r":\1", regex=True)
+        name = "UTC offset" if len(zoned) == 1 else f"UTC offset of {frame.columns[at]}"
+        frame.insert(at + 1, name, offsets.to_numpy(), allow_duplicates=True)
+    return frame
+
+
+def one_table(pieces: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The pieces of a long table, with their `time` in one zone: one with summer time, if any has that.
+
+    Parameters
+    ----------
+    pieces : frames with the same columns.
+    """
+    zones = [zone for piece in pieces if "time" in piece and (zone := piece["time"].dt.tz)]
+    if zones:
+        zone = next((own for own in zones if own.utcoffset(None) is None), zones[0])
+        pieces = [piece.assign(time=piece["time"].dt.tz_convert(zone)) for piece in pieces]
+    return pd.concat(pieces)
+
+
 def to_excel(sheets: Mapping[str, pd.DataFrame]) -> bytes:
     """A workbook with one sheet per table, without the index. Times are written as on the clock.
+
+    Excel knows no zones, so a column of times that have one is followed by their offsets from UTC.
 
     Parameters
     ----------
     sheets : each sheet's table, by its title.
     """
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.cell.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
     if max(map(len, sheets.values())) > _EXCEL_ROWS:
         raise InputError(f"An Excel sheet holds at most {_EXCEL_ROWS:,} rows. Use CSV instead.")
     book = Workbook(write_only=True)
-    for title, frame in sheets.items():
-        sheet = book.create_sheet(title)
+    for title, table in sheets.items():
+        sheet, frame = book.create_sheet(_NOT_XML.sub(" ", title)), _with_offsets(table)
         sheet.freeze_panes = "A2"
         for position, name in enumerate(frame.columns):
             longest = max([len(str(name)), *(len(str(cell)) for cell in frame.iloc[:50, position])])
@@ -85,7 +112,7 @@ def to_excel(sheets: Mapping[str, pd.DataFrame]) -> bytes:
             cells: list[object] = []
             for value in row:
                 if isinstance(value, str):
-                    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+                    cell = WriteOnlyCell(sheet, _NOT_XML.sub(" ", value))
                     cell.data_type = "s"
                     cells.append(cell)
                 elif isinstance(value, pd.Timestamp):
@@ -110,7 +137,7 @@ def table_writer(path: Path) -> Iterator[Callable[[pd.DataFrame], None]]:
         if path.suffix.lower() == ".xlsx":
             pieces: list[pd.DataFrame] = []
             yield pieces.append
-            file.write(to_excel({"table": pd.concat(pieces)}))
+            file.write(to_excel({"table": one_table(pieces)}))
             return
         started = False
 

@@ -1,95 +1,29 @@
 """Quality checks. Each gives a count and the rows concerned, and has a fix that a recipe can carry."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from brb_core.arrays import Bools, Floats
+from brb_core.arrays import Floats
 from brb_core.data.cleaning import bad_values, repeated_rows, sentinel_values
 from brb_core.data.columns import find_column
+from brb_core.data.findings import TITLES as TITLES
+from brb_core.data.findings import VALUE_CHECKS as VALUE_CHECKS
+from brb_core.data.findings import DataFinding as DataFinding
+from brb_core.data.findings import Marked as Marked
+from brb_core.data.findings import duration as duration
+from brb_core.data.history import history_findings
 from brb_core.data.pipeline import clean_and_join
 from brb_core.data.prepare import Usable, usable_rows, with_plants_apart
 from brb_core.data.quantities import HIGH_SENTINELS, LOW_SENTINELS, WEATHER, possible_range, quantity_of
 from brb_core.data.ranking import pearson
 from brb_core.data.reading.remarks import quoted
-from brb_core.data.reading.stamps import DAY, HOUR, MINUTE, SECOND
+from brb_core.data.reading.stamps import HOUR
 from brb_core.data.recipe import Recipe, Steps, Stuck
 from brb_core.data.reshape import power_name
 from brb_core.data.series import Ledger, Series, run_lengths
 from brb_core.errors import InputError
 from brb_core.text import counted, listing, number
-
-VALUE_CHECKS = {
-    "sentinels": "sentinels",
-    "impossible": "limits",
-    "stuck": "stuck",
-}  # each one's field of Steps
-TITLES = {
-    "gaps": "Gaps",
-    "repeats": "Repeated times",
-    "sentinels": "Sentinels",
-    "impossible": "Impossible values",
-    "stuck": "Stuck sensors",
-    "outliers": "Outliers",
-    "outages": "Outages",
-    "curtailment": "Curtailment",
-    "counter": "Counter as power",
-    "giveaway": "Giveaway inputs",
-}
-
-
-@dataclass(frozen=True)
-class Marked:
-    """Some rows of one column, to be drawn over time, or else against another column."""
-
-    series: Series
-    column: str
-    rows: Bools
-    against: str | None = None
-
-
-@dataclass(frozen=True)
-class DataFinding:
-    """What one check found.
-
-    Attributes
-    ----------
-    key : the check, a key of TITLES.
-    count : how many rows, values or columns it caught; 0 if all is well.
-    text : a sentence for people.
-    marked : the rows to draw.
-    columns : those at fault, for a counter or a giveaway.
-    """
-
-    key: str
-    count: int
-    text: str
-    marked: list[Marked] = field(default_factory=list)
-    columns: tuple[str, ...] = ()
-
-    @property
-    def title(self) -> str:
-        return TITLES[self.key]
-
-    def is_fixed(self, recipe: Recipe) -> bool:
-        """Whether the recipe deals with what was found."""
-        steps = recipe.steps
-        if self.key in VALUE_CHECKS:
-            return bool(getattr(steps, VALUE_CHECKS[self.key]))
-        fixed = {
-            "gaps": steps.fill > 0,
-            "repeats": steps.repeats != "keep" or bool(steps.resample),
-            "counter": recipe.target in map(power_name, steps.counters),
-        }
-        return fixed.get(self.key, self.key in steps.leave_out)
-
-
-def duration(microseconds: float) -> str:
-    """Write "15 minutes" or "2.5 days"."""
-    sizes = (("day", DAY), ("hour", HOUR), ("minute", MINUTE), ("second", SECOND))
-    name, size = next(((name, size) for name, size in sizes if microseconds >= size), sizes[-1])
-    return f"{number(microseconds / size, 3)} {name}{'' if microseconds == size else 's'}"
 
 
 def _used(files: Sequence[Series], recipe: Recipe) -> list[tuple[Series, str, bool]]:
@@ -249,7 +183,7 @@ def _value_findings(files: Sequence[Series], recipe: Recipe) -> list[DataFinding
 
 
 def _fault_findings(usable: Usable, recipe: Recipe) -> list[DataFinding]:
-    faults = usable.faults(recipe.split.test_share)
+    faults = usable.faults(recipe.split.test_share, literal=bool(recipe.reading.literal))
     driver = None if faults.driver is None else usable.inputs[faults.driver]
     cause = quoted(driver) if driver else "the inputs"
     texts = {
@@ -262,6 +196,8 @@ def _fault_findings(usable: Usable, recipe: Recipe) -> list[DataFinding]:
         rows = next(rows for fault, rows in faults.rows.items() if fault == key)
         count = int(rows.sum())
         said = f"{counted(count, 'row').capitalize()} {text}." if count else f"No row {text}."
+        if faults.storm_stops and key != "curtailment":
+            said += f" The turbine's stops in storms, {counted(faults.storm_stops, 'row')}, are no fault."
         if driver is None and key != "outliers":
             said = "Not checked: that takes 40 rows, and an input that the target clearly rises with."
         findings.append(
@@ -270,12 +206,20 @@ def _fault_findings(usable: Usable, recipe: Recipe) -> list[DataFinding]:
     return findings
 
 
+def is_other_weather(series: Series, name: str, target: str) -> bool:
+    """A column that gives no hint of what it is, from another file than the target, is taken for weather."""
+    return (name in series.outside) != (target in series.outside) and not quantity_of(
+        name, series.units.get(name, "")
+    )
+
+
 def giveaway_finding(usable: Usable) -> DataFinding:
     units = usable.series.units
     found = {
         name: correlation
         for name, x in zip(usable.inputs, usable.X.T, strict=True)
         if name not in usable.categories
+        and not is_other_weather(usable.series, name, usable.target)
         and (correlation := gives_away(name, units.get(name, ""), x, usable.y))
     }
     if not found:
@@ -335,6 +279,7 @@ def run_checks(files: Sequence[Series], recipe: Recipe) -> list[DataFinding]:
     return [
         *findings,
         *_fault_findings(usable, recipe),
+        *history_findings(files, series, recipe),
         _counter_finding(files, recipe),
         giveaway_finding(usable),
     ]
@@ -348,3 +293,27 @@ def unfixed_faults(files: Sequence[Series], recipe: Recipe) -> list[DataFinding]
         for finding in found
         if finding.count and finding.key != "gaps" and not finding.is_fixed(recipe)
     ]
+
+
+def with_corrections(
+    files: Sequence[Series], recipe: Recipe, *, align: bool = False, change: str = ""
+) -> Recipe:
+    """The recipe with the corrections that the checks offer. Where they find nothing, it stays as it is.
+
+    Parameters
+    ----------
+    files : the main file and any to join to it, from `select_and_unfold`.
+    recipe : it names the columns to check.
+    align : move the weather to the power's clock.
+    change : after a change of capacity, "since" trains on the time since, and "rescale" scales earlier output.
+    """
+
+    def found(key: str) -> DataFinding:
+        return next((own for own in run_checks(files, recipe) if own.key == key), DataFinding(key, 0, ""))
+
+    if align:
+        recipe = recipe.but(steps=recipe.steps.but(realign=found("lag").realign))
+    if change and (changes := found("change").changes):
+        since, rescale = (changes[-1].before, ()) if change == "since" else (None, changes)
+        recipe = recipe.but(steps=recipe.steps.but(since=since, rescale=rescale))
+    return recipe

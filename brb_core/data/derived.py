@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from brb_core.data.clocks import moved
 from brb_core.data.options import zone_named
 from brb_core.data.reading.stamps import DAY, HOUR, NO_TIME
 from brb_core.data.reading.zones import as_index, as_numbers
@@ -22,14 +23,15 @@ ADDED_COLUMNS: dict[Added, tuple[str, ...]] = {
 
 
 def _instants(series: Series, site: Site) -> pd.DatetimeIndex:
-    index = series.times("The sun's position")
+    """The middle of each row's interval."""
+    index, to_middle = series.times("The sun's position"), pd.Timedelta(series.to_middle(), "us")
     if series.in_utc:
-        return as_index(series.moments()).tz_localize("UTC")
+        return as_index(series.moments()).tz_localize("UTC") + to_middle
     if site.zone is None:
         raise InputError(
             "The sun's position needs the time zone of the file's clock, such as Europe/Berlin or UTC+8."
         )
-    return index.tz_localize(
+    return to_middle + index.tz_localize(
         zone_named(site.zone), ambiguous=np.ones(len(index), bool), nonexistent="shift_forward"
     )
 
@@ -40,6 +42,7 @@ def with_derived(series: Series, add: Sequence[Added], site: Site | None) -> Ser
         add = [kind for kind in add if not all(map(series.find, ADDED_COLUMNS[kind]))]
     if "hour" in add:
         clock = as_numbers(series.times("The hour of day").tz_localize(None))
+        clock = moved(clock, series.to_middle())
         series = series.with_column(HOUR_OF_DAY, np.where(clock == NO_TIME, np.nan, clock % DAY / HOUR), "h")
     if site is None or not set(add) - {"hour"}:
         return series

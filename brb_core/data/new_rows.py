@@ -1,8 +1,6 @@
 """Read and prepare rows to predict, by the recipe that a model was trained with."""
 
-import re
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,21 +8,25 @@ import pandas as pd
 
 from brb_core.arrays import Bools, Floats
 from brb_core.data.categories import input_matrix, unseen_notes
-from brb_core.data.columns import find_column
-from brb_core.data.options import ReadOptions, zone_named
-from brb_core.data.pipeline import clean_and_join, joined_name, night_rows, select_and_unfold
-from brb_core.data.prepare import Source
-from brb_core.data.reader import Reading, Table
+from brb_core.data.clocks import in_zone, wall_clock, with_shared_stamp, zone_of
+from brb_core.data.matching import as_trained, match_column, with_names
+from brb_core.data.options import ReadOptions
+from brb_core.data.pipeline import clean_and_join, is_divided, joined_name, night_rows, select_and_unfold
+from brb_core.data.reader import Table
 from brb_core.data.reading.remarks import quoted
+from brb_core.data.reading.stamps import SECOND
 from brb_core.data.recipe import Recipe, Steps
+from brb_core.data.rereading import read_for_model as read_for_model
+from brb_core.data.rereading import read_joined as read_joined
+from brb_core.data.rereading import survey_for_model
 from brb_core.data.reshape import continued, no_such_unit, unit_rows
 from brb_core.data.series import Ledger, Series
+from brb_core.data.units import needs_step
 from brb_core.errors import InputError
 from brb_core.files import FilePath
 from brb_core.rules.variables import Variable
-from brb_core.text import counted
+from brb_core.text import counted, listing
 
-_LAYOUT = ("encoding", "separator", "header_line", "units_line", "data_line")
 Inputs = Sequence[str | Variable]
 
 
@@ -34,11 +36,12 @@ class NewRows:
 
     Attributes
     ----------
-    index : each row's time (NaT if it has none), or its position in the file.
+    index : each row's time (NaT if it has none), with its zone where that is known; or its position in the file.
     X : shape (rows, inputs), in the inputs' units.
     actual : shape (rows,), the target, where the file has it.
     night : shape (rows,), True where the recipe counts it as night.
     notes : doubts in reading, and what the steps did.
+    stamp : what a time marks: "start", "middle", "end" or "instant". Empty if that is not known.
     """
 
     index: pd.Index
@@ -46,10 +49,16 @@ class NewRows:
     actual: Floats | None
     night: Bools
     notes: tuple[str, ...] = ()
+    stamp: str = ""
 
 
 def prepare_new(
-    table: Table, inputs: Inputs, target: str | Variable, recipe: Recipe | None, others: Sequence[Table] = ()
+    table: Table,
+    inputs: Inputs,
+    target: str | Variable,
+    recipe: Recipe | None,
+    others: Sequence[Table] = (),
+    renamed: Mapping[str, str] | None = None,
 ) -> NewRows:
     """Make a model's inputs from new rows, by the recipe that it was trained with.
 
@@ -60,9 +69,10 @@ def prepare_new(
     target : its target, or the name. The column need not be there.
     recipe : the model's; None takes the columns as they are.
     others : tables to join to them by time.
+    renamed : by the model's name for a column, the file's, where they differ.
     """
-    ledger = Ledger()
-    return _noted(_new_rows([table, *others], inputs, target, recipe, ledger), [table, *others], ledger)
+    ledger, wanted = Ledger(), _Wanted.of(inputs, target, recipe, renamed)
+    return _noted(_new_rows([table, *others], wanted, recipe, ledger), [table, *others], ledger)
 
 
 def _noted(rows: NewRows, tables: Sequence[Table], ledger: Ledger, others_left: int = 0) -> NewRows:
@@ -70,29 +80,38 @@ def _noted(rows: NewRows, tables: Sequence[Table], ledger: Ledger, others_left: 
     skipped = [
         note
         for note in tables[0].notes
-        if note.startswith(("Skipped", "In ")) and "above the data" not in note
+        if note.startswith(("Skipped", "In ", "Could not read")) and "above the data" not in note
+    ]
+    understood = [
+        table.assumed[key]
+        for table in tables
+        for key in ("table", "sensors", *["stamp"] * bool(table.stamp))
+        if key in table.assumed
     ]
     left = [
         f"Left out {counted(len(own) + others_left, 'row')}: {reason[0].lower()}{reason[1:]}."
         for reason, own in ledger.left_out.items()
     ]
-    return replace(rows, notes=(*asked, *skipped, *left, *ledger.sentences(), *rows.notes))
+    return replace(
+        rows, notes=(*asked, *dict.fromkeys(understood), *skipped, *left, *ledger.sentences(), *rows.notes)
+    )
 
 
 def _new_rows(
-    tables: Sequence[Table],
-    wanted_inputs: Inputs,
-    wanted_target: str | Variable,
-    recipe: Recipe | None,
-    ledger: Ledger,
-    *,
-    last: bool = True,
+    tables: Sequence[Table], model: "_Wanted", recipe: Recipe | None, ledger: Ledger, *, last: bool = True
 ) -> NewRows:
-    *variables, goal = (_variable(own, recipe) for own in (*wanted_inputs, wanted_target))
-    inputs, target = [variable.name for variable in variables], goal.name
+    inputs, target = [variable.name for variable in model.inputs], model.target.name
     steps = recipe.steps if recipe else Steps()
-    files = select_and_unfold(tables, steps, ledger, training=False)
-    files[0] = _on_trained_clock(files[0], recipe.reading.zone if recipe else None, ledger)
+    files = with_names(select_and_unfold(tables, steps, ledger, training=False), model.renamed)
+    if len(files) == 1:
+        files = [_under_joined_names(files[0], inputs)]
+    files = [
+        _on_trained_clock(file, recipe, ledger if not at else Ledger())
+        for at, file in enumerate(with_shared_stamp(files))
+    ]
+    files = as_trained(
+        files, model.columns(recipe), target, round(((recipe and recipe.step) or 0) * SECOND), ledger
+    )
     if last and not any(map(files[0].find, inputs)):  # past power, with weather for the days to forecast
         before = len(files[0])
         for other in files[1:]:
@@ -100,184 +119,136 @@ def _new_rows(
         ledger.change(
             "Rows added for times that only a joined file has", np.ones(len(files[0]) - before, bool)
         )
-    if len(files) == 1:  # the weather file alone has its columns' own names
-        alone = {
-            name: wanted
-            for wanted in inputs
-            if "(file " in wanted and not files[0].find(wanted)
-            for name in files[0].names
-            if find_column([joined_name(name, number) for number in range(2, 10)], wanted)
-        }
-        files = [replace(files[0], frame=files[0].frame.rename(columns=alone))]
     series = clean_and_join(files, steps, ledger, inputs, recipe.circular if recipe else None, training=False)
-    X, unseen = input_matrix(series.frame, inputs, {v.name: v.categories for v in variables if v.categories})
+    X, unseen = input_matrix(
+        series.frame, inputs, {v.name: v.categories for v in model.inputs if v.categories}
+    )
     for name, labels in unseen.items():
         ledger.unseen[name] = list(dict.fromkeys([*ledger.unseen.get(name, ()), *labels]))
     night, notes = steps.night, unseen_notes(ledger.unseen)
     if night and not series.find(night.column):
         notes.append(f"The column {quoted(night.column)} is missing, so night rows are not marked.")
         night = None
-    for name, unit in recipe.units.items() if recipe else ():
-        given = series.units.get(series.find(name) or "", unit)
-        if given and _unit_key(given) != _unit_key(unit):
-            notes.append(
-                f"{quoted(name)} is in {given} here, but the model was trained on {unit}. Nothing was converted."
-            )
     found = series.find(target)
     actual = series.values(found) if found and found in series.numeric else None
-    return NewRows(series.frame.index, X, actual, night_rows(series, night), tuple(notes))
+    if series.offsets is not None and not np.isnan(series.offsets[series.order()]).any():  # of no one zone
+        series = in_zone(series, "UTC")
+    return NewRows(series.frame.index, X, actual, night_rows(series, night), tuple(notes), series.stamp)
 
 
-def _variable(given: str | Variable, recipe: Recipe | None) -> Variable:
-    """A variable that is only named has the unit and categories that the recipe knows."""
-    if isinstance(given, Variable):
-        return given
-    units, categories = (recipe.units, recipe.categories) if recipe else ({}, {})
-    return Variable(given, units.get(given, ""), categories=categories.get(given, ()))
+@dataclass(frozen=True)
+class _Wanted:
+    """A model's variables, and the file's names for any that it calls otherwise."""
+
+    inputs: list[Variable]
+    target: Variable
+    renamed: dict[str, str]
+
+    @classmethod
+    def of(
+        cls, inputs: Inputs, target: str | Variable, recipe: Recipe | None, renamed: Mapping[str, str] | None
+    ) -> "_Wanted":
+        """A variable that is only named has the unit and categories that the recipe knows."""
+        units, categories = (recipe.units, recipe.categories) if recipe else ({}, {})
+        *variables, goal = (
+            own
+            if isinstance(own, Variable)
+            else Variable(own, units.get(own, ""), categories=categories.get(own, ()))
+            for own in (*inputs, target)
+        )
+        if recipe and recipe.target_unit:  # a label, which the file's own unit need not have matched
+            goal = replace(goal, unit=units.get(goal.name, ""))
+        wanted = cls(variables, goal, {})
+        names = [variable.name for variable in wanted.columns(recipe)]
+        for name, column in (renamed or {}).items():
+            if not match_column(names, name) and match_column(names, column):
+                name, column = column, name
+            if not (found := match_column(names, name)):
+                raise InputError(
+                    f"The model has no column {quoted(name)}. Its columns are {listing(map(quoted, names), 12)}."
+                )
+            wanted.renamed[found] = column
+        return wanted
+
+    def columns(self, recipe: Recipe | None) -> list[Variable]:
+        """Every column that the rows may be made from: the variables, the counters, and the one that tells night."""
+        found = {variable.name: variable for variable in (*self.inputs, self.target)}
+        if recipe:
+            for name in (
+                *recipe.steps.counters,
+                *([recipe.steps.night.column] if recipe.steps.night else ()),
+            ):
+                found.setdefault(name, Variable(name, recipe.units.get(name, "")))
+        return list(found.values())
 
 
-def _on_trained_clock(series: Series, zone: str | None, ledger: Ledger) -> Series:
+def _under_joined_names(series: Series, inputs: Sequence[str]) -> Series:
+    """The weather file alone has its columns' own names, where a join in training had added "(file 2)"."""
+    alone = {
+        name: wanted
+        for wanted in inputs
+        if "(file " in wanted and not series.find(wanted)
+        for name in series.names
+        if any(match_column([joined_name(name, number)], wanted) for number in range(2, 10))
+    }
+    units = {alone.get(name, name): unit for name, unit in series.units.items()}
+    return replace(series, frame=series.frame.rename(columns=alone), units=units)
+
+
+def _on_trained_clock(series: Series, recipe: Recipe | None, ledger: Ledger) -> Series:
     """The hour of day, and the days' totals, must be those of the clock that the model knows."""
-    own = getattr(series.frame.index, "tz", None)
-    if zone is None or own is None or str(own) == str(zone_named(zone)):
+    if recipe is None or not series.has_time:
         return series
-    ledger.notes.append(f"The times were read as {own}, and are shown in {zone}, as the model was trained.")
-    return replace(series, frame=series.frame.tz_convert(zone_named(zone)))
-
-
-def _unit_key(unit: str) -> str:
-    """The same for the usual spellings of one unit, such as W/m² and W/m2, or °C and deg C."""
-    return re.sub(r"degrees?|deg|[\s°º^._]", "", unicodedata.normalize("NFKC", unit).lower())
-
-
-def _survey_for_model(
-    source: FilePath | bytes, recipe: Recipe | None, overrides: ReadOptions | None, *, stream: bool = False
-) -> Reading:
-    """A file with no target is taken for the weather file, if that had overrides of its own."""
-    overrides = overrides or ReadOptions()
-    if recipe is None:
-        return Reading(source, overrides, stream=stream)
-    found: list[Reading] = []
-    refusals: list[InputError] = []
-    for number in range(1 + len(recipe.joined)):
-        if number and recipe.joined[number - 1] == recipe.reading:
-            continue
-        try:
-            found.append(_survey_as_saved(source, recipe.for_file(number), overrides, stream))
-        except InputError as refusal:
-            refusals.append(refusal)
-            continue
-        if find_column(found[-1].names, recipe.target):
-            return found[-1]
-    if not found:
-        raise refusals[0]
-    return max(reversed(found), key=lambda reading: _merit(reading, recipe))
-
-
-def _merit(reading: Reading | InputError, recipe: Recipe) -> tuple[int, bool, bool]:
-    if isinstance(reading, InputError):
-        return -1, False, False
-    present = sum(find_column(reading.names, name) is not None for name in recipe.inputs)
-    return present, bool(reading.read_as.time), all(own.option != "day_first" for own in reading.questions)
-
-
-def _survey_as_saved(
-    source: FilePath | bytes, recipe: Recipe, overrides: ReadOptions, stream: bool
-) -> Reading:
-    saved = recipe.reading
-    day_first = recipe.day_first if saved.day_first is None else saved.day_first
-    usual = ReadOptions(day_first=day_first, decimal=saved.decimal, sheet=saved.sheet)
-    attempts: dict[str, Reading | InputError] = {}
-
-    def attempt(*fields: str) -> Reading | InputError:
-        carried = {
-            name: saved.given[name]
-            for name in ("zone", "missing", *fields)
-            if saved.given.get(name, "") != ""
-        }
-        options = ReadOptions.checked(**{**carried, **overrides.given})
-        if (key := options.model_dump_json()) not in attempts:
-            try:
-                attempts[key] = Reading(source, options, usual, stream=stream)
-            except InputError as error:
-                attempts[key] = error
-        return attempts[key]
-
-    best = plain = attempt("time")
-    for fields in [
-        (),
-        ("time", "time_format"),
-        (*_LAYOUT, "time"),
-        (*_LAYOUT, "time", "time_format"),
-        _LAYOUT,
-    ]:
-        if _merit(best, recipe) == (len(recipe.inputs), True, True):
-            break
-        best = max(best, attempt(*fields), key=lambda reading: _merit(reading, recipe))
-    if isinstance(best, InputError):
-        raise plain if isinstance(plain := attempt(), InputError) else best
-    return best
-
-
-def read_for_model(
-    source: Source | FilePath | bytes, recipe: Recipe | None, overrides: ReadOptions | None = None
-) -> Table:
-    """Read new rows for a model. They may be written quite unlike the file that it was trained on.
-
-    So the file is read afresh. The saved zone and missing values always apply, and the saved time
-    column if it is there. Day-first, the decimal mark and the sheet only settle doubts. The saved
-    layout and time format are used only if they find columns or times that guessing does not.
-
-    Parameters
-    ----------
-    source : a Source, a path, or the file's bytes.
-    recipe : the model's, if it has one.
-    overrides : reading options that count for more than the recipe's.
-    """
-    return _survey_for_model(
-        source.content if isinstance(source, Source) else source, recipe, overrides
-    ).table()
-
-
-def read_joined(
-    sources: Sequence[Source | FilePath | bytes], recipe: Recipe | None, overrides: ReadOptions | None = None
-) -> list[Table]:
-    """The files to join to new rows, each read as its like was in training.
-
-    Parameters
-    ----------
-    sources : in the order of training, without the main file.
-    recipe : the model's, if it has one.
-    overrides : reading options that count for more than the recipe's.
-    """
-    return [
-        read_for_model(source, recipe and recipe.for_file(number), overrides)
-        for number, source in enumerate(sources, 1)
-    ]
+    interval = round((recipe.step or 0) * SECOND) if len(series) < 1000 and not series.step() else 0
+    series = replace(series, stamp=series.stamp or recipe.stamp or "", interval=interval)
+    zone, own = recipe.reading.zone or recipe.zone, zone_of(series)
+    if zone is None and recipe.steps.realign:  # the correction leads to a clock whose zone is not known
+        return replace(series, frame=series.frame.tz_localize(None), offsets=None)
+    if zone is None or not series.in_utc:
+        if zone:
+            ledger.once["zone"] = (
+                f"The times state no zone, so they are taken to be in {zone}, as the model was trained."
+            )
+        return series
+    moved = in_zone(series, zone)
+    if not np.array_equal(wall_clock(moved), wall_clock(series)):
+        ledger.once["zone"] = (
+            f"The times were read as {own or 'written'}, and are shown in {zone}, as the model was trained."
+        )
+    return moved
 
 
 def stream_new(
-    path: FilePath, inputs: Inputs, target: str | Variable, recipe: Recipe | None,
-    overrides: ReadOptions | None = None, others: Sequence[Table] = (),
+    path: FilePath | bytes, inputs: Inputs, target: str | Variable, recipe: Recipe | None,
+    overrides: ReadOptions | None = None, others: Sequence[Table] = (), renamed: Mapping[str, str] | None = None,
 ) -> Iterator[NewRows]:  # fmt: skip
     """As `prepare_new`, a chunk at a time, for a file of any length. The last chunk carries the notes.
 
     Parameters
     ----------
-    path : of the main file.
+    path : of the main file; or its bytes.
     inputs : the model's input variables, or their names, in its order.
     target : its target, or the name. The column need not be there.
     recipe : the model's; None takes the columns as they are.
     overrides : reading options that count for more than the recipe's.
     others : tables to join to it by time.
+    renamed : by the model's name for a column, the file's, where they differ.
     """
-    reading = _survey_for_model(
+    reading = survey_for_model(
         path, recipe.for_file(0) if recipe and others else recipe, overrides, stream=True
     )
     steps = recipe.steps if recipe else Steps()
-    if steps.looks_across_rows or not reading.streams:
-        rows = prepare_new(reading.table(), inputs, target, recipe, others)
-        why = "the model's preparation looks across rows" if reading.streams else "it is a workbook"
+    wanted = _Wanted.of(inputs, target, recipe, renamed)
+    by_step = any(
+        needs_step(
+            reading.units.get(match_column(reading.names, wanted.renamed.get(v.name, v.name)) or "", ""),
+            v.unit,
+        )
+        for v in wanted.columns(recipe)
+    )
+    if steps.looks_across_rows or by_step or not reading.streams:
+        rows = prepare_new(reading.table(), inputs, target, recipe, others, renamed)
+        why = "the model's preparation looks across rows" if reading.streams else "it is not one plain table"
         yield replace(rows, notes=(*rows.notes, f"The file was read whole, because {why}."))
         return
     ledger, waiting, seen, given = Ledger(), None, 0, 0
@@ -285,19 +256,19 @@ def stream_new(
         seen += len(table.frame)
         series = Series.of(table)
         own = len(series)
-        if steps.unit and series.find(steps.unit.column):
+        if steps.unit and is_divided(series, steps, steps.unit.members, main=True, training=False):
             own = int(unit_rows(series, steps.unit).sum())
             if not own:
                 reason = f"{quoted(steps.unit.column)} is not {quoted(steps.unit.value)}"
                 ledger.leave(reason, table.frame.index)
                 continue
         if waiting:
-            yield replace(_new_rows([waiting, *others], inputs, target, recipe, ledger, last=False), notes=())
+            yield replace(_new_rows([waiting, *others], wanted, recipe, ledger, last=False), notes=())
         ledger.notes.clear()
         waiting, given = table, given + own
     if waiting is None:
         assert steps.unit is not None
         raise no_such_unit(series, steps.unit)
     # The ledger holds only the last chunk's rows of other units.
-    rows = _new_rows([waiting, *others], inputs, target, recipe, ledger)
+    rows = _new_rows([waiting, *others], wanted, recipe, ledger)
     yield _noted(rows, [table, *others], ledger, seen - given - sum(map(len, ledger.left_out.values())))

@@ -26,12 +26,19 @@ def zone_named(name: str) -> tzinfo:
         raise ValueError(f"“{name}” is not a time zone such as Europe/Berlin, UTC or UTC+8") from None
 
 
+def offset_name(minutes: float) -> str:
+    """The name of a fixed zone, such as UTC+02:00, from its minutes east."""
+    hours, rest = divmod(round(abs(minutes)), 60)
+    return f"UTC{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}" if minutes else "UTC"
+
+
 def _known_zone(name: str) -> str:
     zone_named(name)
     return name
 
 
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
+Stamp = Literal["start", "middle", "end", "instant"]
 
 
 class ReadOptions(Record):
@@ -52,6 +59,14 @@ class ReadOptions(Record):
     time_format : a strptime pattern, "excel", "epoch" or "epoch-ms".
     day_first : whether 03/04 is the 3rd of April.
     zone : of the clock, such as "Europe/Berlin" or "UTC+8". Times with offsets are converted to it.
+        So are those whose zone the file states.
+    written_in : the zone that the times are written in, whatever the file says; "none" for no zone.
+    stamp : whether a time marks the "start", "middle" or "end" of its interval, or an "instant".
+    table : which of several tables in a text file, a sheet, JSON or a zip: a name, or a number from 1.
+    sensors : the column that names each row's sensor, where their values share one column; "" for none.
+    units : by column, in place of what the file gives; "" for none.
+    literal : pass over what the file says about its "clock", or about "all" of its clock, units and tables,
+        where release 0.1.0 did. Its recipes are opened with this, so that they give the same rows.
     """
 
     encoding: str | None = None
@@ -66,6 +81,12 @@ class ReadOptions(Record):
     time_format: str | None = None
     day_first: bool | None = None
     zone: ZoneName | None = None
+    written_in: str | None = None
+    stamp: Stamp | None = None
+    table: str | None = None
+    sensors: str | None = None
+    units: dict[str, Annotated[str, Field(max_length=24)]] | None = None
+    literal: Literal["all", "clock"] | None = None
 
     @field_validator("encoding")
     @classmethod
@@ -78,6 +99,11 @@ class ReadOptions(Record):
             raise ValueError(f"“{name}” is not an encoding such as utf-8, utf-16, cp1252 or gbk") from None
         return name
 
+    @field_validator("written_in")
+    @classmethod
+    def _zone_or_none(cls, name: str | None) -> str | None:
+        return name and ("none" if name.strip().lower() == "none" else _known_zone(name))
+
     @field_validator("separator")
     @classmethod
     def _one_character(cls, given: str | None) -> str | None:
@@ -85,6 +111,11 @@ class ReadOptions(Record):
         if mark is not None and (len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0'):
             raise ValueError(f"give one punctuation mark, or one of {', '.join(SEPARATORS)}")
         return mark
+
+    @property
+    def literal_layout(self) -> bool:
+        """Whether the layout and units are to be taken as release 0.1.0 took them."""
+        return self.literal == "all"
 
     @property
     def given(self) -> dict[str, object]:

@@ -1,27 +1,30 @@
 """Run a recipe's steps, the same way for training and for prediction."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from brb_core.arrays import Bools
 from brb_core.data.cleaning import blanked, filled, without_repeats
+from brb_core.data.clocks import in_zone, lateness, with_shared_stamp, zone_of, zoned
 from brb_core.data.columns import require_column
 from brb_core.data.derived import with_derived
+from brb_core.data.plants import names_in, names_other_things, with_choice
+from brb_core.data.quantities import is_weather_or_unknown, quantity_of
 from brb_core.data.reader import Table
-from brb_core.data.reading.remarks import quoted
-from brb_core.data.recipe import Night, Steps
+from brb_core.data.recipe import Night, Realign, Steps
 from brb_core.data.reshape import (
     day_slots,
     joined,
-    no_such_unit,
     resampled,
     unfolded,
     unit_labels,
-    unit_rows,
     with_labels,
     with_power,
 )
+from brb_core.data.runs import run_starts
 from brb_core.data.series import Ledger, Series, stacked
 from brb_core.errors import InputError
 from brb_core.text import counted, split_unit, titled
@@ -33,22 +36,36 @@ def joined_name(name: str, file: int) -> str:
     return titled(f"{title} (file {file})", unit)
 
 
+def is_divided(series: Series, steps: Steps, members: Sequence[str], *, main: bool, training: bool) -> bool:
+    """Whether the choice among `members` applies to a file: not if its column names something else, such as a mast."""
+    if not steps.unit or not series.find(steps.unit.column):
+        return False
+    if not names_other_things(series, steps.unit, members):
+        return True
+    # New rows of a plant that the model does not know must be refused, and not taken for its weather.
+    powered = any(
+        quantity_of(name, series.units.get(name, "")) in ("power", "energy") for name in series.numeric
+    )
+    return main and not training and (powered or len(names_in(series, steps.unit.column)) > 1)
+
+
 def select_and_unfold(
     tables: Sequence[Table], steps: Steps, ledger: Ledger, *, training: bool = True
 ) -> list[Series]:
     """Each file with one unit chosen and its days unfolded, and with no name that another file has."""
     files: list[Series] = []
     chosen = opened = False
+    members = list(steps.unit.members) if steps.unit and not training else []
     for number, table in enumerate(tables, 1):
-        series = Series.of(table)
-        if steps.unit and series.find(steps.unit.column):
-            if not (own := unit_rows(series, steps.unit)).any():
-                raise no_such_unit(series, steps.unit)
-            if number == 1:
-                ledger.leave(
-                    f"{quoted(steps.unit.column)} is not {quoted(steps.unit.value)}", series.frame.index[~own]
-                )
-            series, chosen = series.take(own), True
+        series = (
+            Series.of(table) if table.read_as.literal and training else zoned(Series.of(table), table.zone)
+        )
+        if files and series.in_utc and not table.read_as.literal and (zone := zone_of(files[0])):
+            series = in_zone(series, zone)
+        if steps.unit and is_divided(series, steps, members, main=number == 1, training=training):
+            members = members or names_in(series, steps.unit.column)
+            series = with_choice(series, steps.unit, ledger if number == 1 else Ledger(), training=training)
+            chosen = True
         series = with_labels(series, steps.categorical)
         if steps.unfold and not opened and (slots := day_slots(series)):
             series, opened = unfolded(series, slots, steps.unfold, ledger), True
@@ -56,7 +73,7 @@ def select_and_unfold(
             name: joined_name(name, number) for name in series.names if any(f.find(name) for f in files)
         }
         units = {renamed.get(name, name): unit for name, unit in series.units.items()}
-        files.append(Series(series.frame.rename(columns=renamed), units, series.offsets))
+        files.append(replace(series, frame=series.frame.rename(columns=renamed), units=units))
     if training and steps.unit and not chosen:
         require_column(files[0].names, steps.unit.column)
     if training and steps.unfold and not opened:
@@ -76,7 +93,7 @@ def clean_and_join(
     circular, ready = circular or {}, list[Series]()
     for counter in steps.counters if training else ():
         require_column([name for series in files for name in series.names], counter)
-    for number, series in enumerate(files, 1):
+    for number, series in enumerate(with_shared_stamp(files), 1):
         own = (
             ledger if number == 1 else Ledger(changed=ledger.changed)
         )  # only the main file's rows are counted
@@ -89,7 +106,12 @@ def clean_and_join(
             series = without_repeats(series, steps.repeats, circular, own)
         for counter in steps.counters:
             if series.find(counter) and (training or series.has_time):
-                series = with_power(series, counter)
+                starts = (
+                    ()
+                    if steps.restarts is None
+                    else run_starts(series, counter) or steps.restarts.get(counter, ())
+                )
+                series = with_power(series, counter, starts)
         if steps.resample and (training or series.has_time):
             before, series = len(series), resampled(series, steps.resample, circular)
             if len(series) < before:
@@ -97,12 +119,35 @@ def clean_and_join(
                     f"{counted(before, 'row')} were averaged into {len(series):,} of {steps.resample} minutes."
                 )
         ready.append(series)
-    main = ready[0]
+    if steps.realign:
+        ledger.notes.append(f"The weather was moved to the power's clock, by {steps.realign.amounts}.")
+    main, realign = ready[0], steps.realign if ready[0].has_time else None
+    if realign and main.find(realign.weather):
+        main = _realigned(main, realign, circular, ledger, alone=len(ready) == 1)
     for other in ready[1:]:
-        main = joined(main, other, circular, ledger)
+        late = lateness(main, realign.shifts) if realign and other.find(realign.weather) else 0
+        main = joined(main, other, circular, ledger, late)
     if steps.fill:
         main = filled(main, inputs, steps.fill, circular, ledger)
     return with_derived(main, steps.add, steps.site)
+
+
+def _realigned(
+    main: Series, realign: Realign, circular: Mapping[str, float], ledger: Ledger, *, alone: bool
+) -> Series:
+    """The weather moved to the power's clock. With no power beside it, the times move, so that no row is lost."""
+    late = lateness(main, realign.shifts)
+    if alone and not main.find(realign.target):
+        ledger.change("Times moved to the power's clock, as in training", late != 0)
+        return replace(main, frame=main.frame.set_axis(main.frame.index - pd.to_timedelta(late, "us")))
+    moving = [
+        name
+        for name in main.numeric
+        if name == main.find(realign.weather)
+        or (name != main.find(realign.target) and is_weather_or_unknown(name, main.units.get(name, "")))
+    ]
+    weather = replace(main, frame=main.frame[moving])
+    return replace(joined(main, weather, circular, Ledger(), late), outside=main.outside)
 
 
 def _plant_by_plant(

@@ -8,15 +8,19 @@ import pandas as pd
 
 from brb_core.arrays import Bools, Floats
 from brb_core.data.categories import categories_of, encoded, holds_names, input_matrix
+from brb_core.data.clocks import from_time, with_shared_stamp, zone_of
 from brb_core.data.columns import find_column, require_column
 from brb_core.data.daylight import dark_hours
 from brb_core.data.faults import REASONS, Faults, find_faults
 from brb_core.data.pipeline import clean_and_join, night_rows, select_and_unfold
+from brb_core.data.plants import present_members
 from brb_core.data.quantities import quantity_of
 from brb_core.data.reader import Table, read_table
 from brb_core.data.reading.remarks import quoted
-from brb_core.data.recipe import Recipe
+from brb_core.data.reading.stamps import SECOND
+from brb_core.data.recipe import Recipe, Steps
 from brb_core.data.reshape import plant_column
+from brb_core.data.runs import run_starts
 from brb_core.data.series import Ledger, Series
 from brb_core.data.splits import Split, split_rows
 from brb_core.errors import InputError
@@ -51,6 +55,7 @@ class Prepared:
     dropped : how many rows were left out, by reason.
     left_out : their times or positions, by reason.
     notes : what else the steps did.
+    stamp : what a time marks: "start", "middle", "end" or "instant". Empty if that is not known.
     """
 
     recipe: Recipe
@@ -60,6 +65,7 @@ class Prepared:
     dropped: dict[str, int]
     left_out: dict[str, pd.Index] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    stamp: str = ""
 
     @property
     def has_time(self) -> bool:
@@ -93,11 +99,13 @@ class Usable:
     y: Floats
     categories: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of every row
 
-    def faults(self, test_share: float) -> Faults:
-        kinds = [quantity_of(name, self.series.units.get(name, "")) for name in self.inputs]
+    def faults(self, test_share: float, *, literal: bool = False) -> Faults:
+        """With `literal`, as release 0.1.0 found them."""
+        kinds = [quantity_of(name, self.series.units.get(name, ""), literal=literal) for name in self.inputs]
         named = np.array([name in self.categories for name in self.inputs])
         drivers = [i for i, kind in enumerate(kinds) if kind in ("irradiance", "wind") and not named[i]]
-        return find_faults(np.where(named, 0.0, self.X), self.y, test_share, drivers)
+        winds = [i for i in drivers if kinds[i] == "wind" and not literal]
+        return find_faults(np.where(named, 0.0, self.X), self.y, test_share, drivers, winds)
 
 
 def with_plants_apart(recipe: Recipe, main: Series) -> Recipe:
@@ -113,10 +121,7 @@ def read_sources(sources: Sequence[Source], recipe: Recipe) -> list[Table]:
     sources : the main file, then any to join to it.
     recipe : its `reading` and `joined` hold the overrides.
     """
-    options = [recipe.reading, *recipe.joined]
-    return [
-        read_table(own.content, options[n] if n < len(options) else None) for n, own in enumerate(sources)
-    ]
+    return [read_table(own.content, recipe.for_file(number).reading) for number, own in enumerate(sources)]
 
 
 def prepare_sources(sources: Sequence[Source], recipe: Recipe) -> Prepared:
@@ -131,12 +136,69 @@ def prepare_sources(sources: Sequence[Source], recipe: Recipe) -> Prepared:
     return prepare(main, recipe, others)
 
 
+def _at_one_capacity(series: Series, target: str, steps: Steps, ledger: Ledger) -> Series:
+    """Without the rows before `since`, and with earlier output scaled to the latest capacity."""
+    if steps.since:
+        recent = from_time(series, steps.since)
+        ledger.leave(f"It is before {steps.since}", series.frame.index[~recent])
+        series = series.take(recent)
+    for change in steps.rescale:
+        factors = np.where(from_time(series, change.before), 1, change.factor)
+        series = series.with_column(target, series.values(target) * factors)
+        ledger.notes.append(f"The output before {change.before} was multiplied by {change.factor:g}.")
+    return series
+
+
+def _without_constants(recipe: Recipe, series: Series, ledger: Ledger) -> Recipe:
+    """The recipe without the inputs that have one value at the chosen plant, such as its number or latitude."""
+    found = {name: series.find(name) for name in recipe.inputs} if recipe.steps.unit else {}
+    still = [name for name, own in found.items() if own and series.frame[own].nunique() == 1]
+    if not still or len(still) == len(recipe.inputs):
+        return recipe
+    ledger.notes.append(f"Constant at this plant, and so not used: {listing(map(quoted, still))}.")
+    circular = {name: period for name, period in recipe.circular.items() if name not in still}
+    return recipe.but(inputs=[name for name in recipe.inputs if name not in still], circular=circular)
+
+
+def _with_facts(recipe: Recipe, table: Table, files: Sequence[Series]) -> Recipe:
+    """The recipe with what later files must be brought into line with: the clock, the plants and the restarts."""
+    main, steps = with_shared_stamp(files)[0], recipe.steps
+    if steps.unit and find_column(list(table.frame), steps.unit.column):
+        steps = steps.but(unit=steps.unit.but(members=present_members(Series.of(table), steps.unit)))
+    if steps.restarts is not None:
+        starts = {
+            name: run_starts(file, name) for name in steps.counters for file in files if file.find(name)
+        }
+        steps = steps.but(restarts={name: own for name, own in starts.items() if own})
+    step = main.step() / SECOND if main.has_time else 0
+    zones = map(
+        zone_of, files[:1] if steps.realign else files
+    )  # a file with no zone is joined on the other's clock
+    return recipe.but(
+        steps=steps, zone=next(filter(None, zones), None), stamp=main.stamp or None, step=step or None
+    )
+
+
+def _units_in_use(recipe: Recipe, usable: Usable) -> dict[str, str]:
+    night = [recipe.steps.night.column] if recipe.steps.night else []
+    names = (
+        *usable.inputs,
+        *filter(None, map(usable.series.find, (*recipe.steps.counters, *night))),
+        usable.target,
+    )
+    units = {usable.target: recipe.target_unit} | {
+        name: unit for name, unit in usable.series.units.items() if unit
+    }
+    return {name: units[name] for name in names if units.get(name) and name not in usable.categories}
+
+
 def usable_rows(series: Series, recipe: Recipe, ledger: Ledger) -> Usable:
     """Pick the columns, and leave out night and incomplete rows."""
     if not series.frame.index.is_monotonic_increasing:
         series = series.take(np.asarray(series.frame.index.argsort(kind="stable")))
     target = require_column(series.names, recipe.target)
     inputs = [require_column(series.names, name) for name in recipe.inputs]
+    series = _at_one_capacity(series, target, recipe.steps, ledger)
     y = series.values(target)
     if not inputs:
         raise InputError("Choose at least one input.")
@@ -176,13 +238,15 @@ def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepa
         if find_column(table.time_columns, name) and not find_column(list(table.frame), name) and not others:
             raise InputError(f"{quoted(name)} is the time column, so it cannot be the target or an input.")
     files = select_and_unfold([table, *others], recipe.steps, ledger)
-    recipe = with_plants_apart(recipe, files[0])
-    usable = usable_rows(
-        clean_and_join(files, recipe.steps, ledger, recipe.inputs, recipe.circular), recipe, ledger
-    )
+    recipe = _with_facts(with_plants_apart(recipe, files[0]), table, files)
+    series = clean_and_join(files, recipe.steps, ledger, recipe.inputs, recipe.circular)
+    recipe = _without_constants(recipe, series, ledger)
+    usable = usable_rows(series, recipe, ledger)
     index, kept = usable.series.frame.index, np.ones(len(usable.y), bool)
     if recipe.steps.leave_out:
-        for fault, rows in usable.faults(recipe.split.test_share).rows.items():
+        for fault, rows in usable.faults(
+            recipe.split.test_share, literal=bool(recipe.reading.literal)
+        ).rows.items():
             if fault in recipe.steps.leave_out:
                 ledger.leave(REASONS[fault], index[rows])
                 kept &= ~rows
@@ -216,11 +280,13 @@ def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepa
         split.training, split.validation
     )  # validation blocks can take the same hours of each day
     recipe = recipe.but(
-        units={variable.name: variable.unit for variable in training.inputs if variable.unit},
+        units=_units_in_use(recipe, usable),
         categories=categories,
         dark_hours=dark_hours(index[known], every.take(known)),
     )
-    return Prepared(recipe, index, every, split, dropped, ledger.left_out, tuple(ledger.sentences()))
+    return Prepared(
+        recipe, index, every, split, dropped, ledger.left_out, tuple(ledger.sentences()), series.stamp
+    )
 
 
 def _trained_categories(

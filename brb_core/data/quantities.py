@@ -3,7 +3,11 @@
 import re
 from typing import Literal
 
-from brb_core.data.reading.timenames import words
+import numpy as np
+
+from brb_core.arrays import Floats
+from brb_core.data.reading.timenames import parts_named, words
+from brb_core.data.units import measure_of
 
 Quantity = Literal[
     "statistic", "sun", "direction", "wind", "irradiance", "temperature", "humidity", "air", "hour",
@@ -33,7 +37,7 @@ _SIGNS: tuple[tuple[Quantity, str, str], ...] = (
     ("statistic", r"\b(?:std|stdev|stddev|sd|dev|deviation|flag|status|code)\b", ""),
     (
         "label",
-        r"^(?:record|recno|index|row|no|nr|unnamed.*|column \d+)$|\b(?:id|serial|cnt|count)\b|编号|序号|倍率",
+        r"^(?:record|recno|index|row|no|nr|unnamed.*)$|\b(?:id|serial|cnt|count)\b|编号|序号|倍率",
         "",
     ),
     ("sun", r"zenith|(?:sun|solar) (?:elev|height|azim|altit)|^h sun$", ""),
@@ -55,7 +59,7 @@ _SIGNS: tuple[tuple[Quantity, str, str], ...] = (
     ("hour", r"^hour(?: of day)?$", ""),
     (
         "electrical",
-        r"volt|\b[vu] ?[ad]c\b|\dv[ad]c|freq|react|appar|factor|\bpf|\bvar|spannung|电压|无功",
+        r"volt|\b[vu] ?[ad]c\b|\dv[ad]c|freq|react|appar|factor|\bpf|\bvar(?! ?\d)|spannung|电压|无功",
         r"k?v|hz|[km]?va?r?h?|[km]?va|ohm",
     ),
     ("current", r"current(?! power)|\bamps?\b|\bi ?[ad]c\b|\di[ad]c|电流", r"m?a"),
@@ -68,9 +72,22 @@ _SIGNS: tuple[tuple[Quantity, str, str], ...] = (
         "",
     ),
 )
-_NOT_ALL_SUNLIGHT = re.compile(
-    r"direct|diffus|beam|reflect|\b(?:dni|dhi|g[bdr])\b|\blong|thermal|heat flux|直射|散射"
+# Further words, for a name that those above leave open.
+_RARER_SIGNS: tuple[tuple[Quantity, str], ...] = (
+    (
+        "irradiance",
+        r"^g[bdr]?$|^ir$|\b(?:swdown|dswrf|rsds|sw dwn|glo|gh|gi)\b|shortwave|solar ?rad|rayonnement|radiaci",
+    ),
+    ("wind", r"\b(?:ff|[uv]10+|wind ?vel|vitesse (?:du )?vent|viento)\b"),
+    ("air", r"^(?:sp|ps|msl|tcc|pres|baro)$|sky cover"),
 )
+_NOT_ALL_SUNLIGHT = re.compile(
+    r"direct|diffus|beam|reflect|\b(?:dni|dhi|g[bdr]|ir)\b|\blong|thermal|infrared|heat flux|直射|散射"
+)
+_BY_MEASURE: dict[str, Quantity] = {
+    "irradiance": "irradiance", "irradiation": "irradiance", "speed": "wind", "temperature": "temperature",
+    "pressure": "air", "power": "power", "energy": "energy",
+}  # fmt: skip
 _BEARING = re.compile(r"azimuth|\bdir(?:\b|\d)")
 
 
@@ -80,25 +97,58 @@ def _named_in(name: str) -> list[Quantity]:
     return [kind for kind, pattern, _ in _SIGNS if pattern and re.search(pattern, plain)]
 
 
-def quantity_of(name: str, unit: str = "") -> Quantity:
+def quantity_of(name: str, unit: str = "", *, literal: bool = False) -> Quantity:
     """What a column measures, or "" if it cannot be told. A unit counts for more than a word.
 
     Parameters
     ----------
     name : the column's name, such as "Globalstrahlung" or "P_AC". Anything in brackets is passed over.
     unit : its unit, if that is known.
+    literal : know only the words and units that release 0.1.0 knew.
     """
+    if not literal and name.startswith("Power from "):  # an accumulated amount's rate is of its own kind
+        kind = quantity_of(name.removeprefix("Power from "), unit)
+        return "power" if kind == "energy" else kind
     by_word = _named_in(name)
     by_unit = [kind for kind, _, pattern in _SIGNS if pattern and re.fullmatch(pattern, unit.lower())]
     if by_word[:1] in (["statistic"], ["label"]) or (by_word[:1] == ["irradiance"] and by_unit != ["power"]):
         return by_word[0]
-    return next(iter(by_unit + by_word), "")
+    if by_unit or by_word or literal:
+        return next(iter(by_unit + by_word), "")
+    measure = measure_of(unit) if unit else None
+    rarer = (kind for kind, pattern in _RARER_SIGNS if re.search(pattern, words(name)))
+    return next(rarer, _BY_MEASURE.get(measure.kind, "") if measure else "")
+
+
+def is_weather_or_unknown(name: str, unit: str = "") -> bool:
+    """Whether a column may be weather: it is not the plant's own reading, a label or a part of the time."""
+    return quantity_of(name, unit) in ("", *WEATHER) and not parts_named({0: name})
+
+
+def likely_unit(kind: Quantity, values: Floats) -> str:
+    """The unit that the size of some weather's values suggests, or "" if it leaves that open."""
+    values = values[np.isfinite(values) & (values > -90)]
+    if not len(values):
+        return ""
+    middle, top = np.quantile(values, [0.5, 0.99])
+    match kind:
+        case "temperature":
+            return "K" if middle > 200 else "°F" if middle > 50 else "°C" if top < 45 else ""
+        case "irradiance":
+            return "kW/m²" if 0.2 < top < 2 else "W/m²" if 100 < top < 2000 else "J/m²" if top > 1e5 else ""
+        case "wind":
+            return "km/h" if middle > 16 else ""
+        case "air":
+            return "Pa" if 5e4 < middle < 1.1e5 else "hPa" if 500 < middle < 1100 else ""
+    return ""
 
 
 def follows_output(name: str, unit: str = "") -> bool:
     """Whether a column is power or energy, or comes from them, as "Reactive power" and "Power SD" do."""
     kind = quantity_of(name, unit)
-    return kind not in WEATHER and bool({kind, *_named_in(name)} & {"power", "energy"})
+    return kind not in WEATHER and bool(
+        {kind, *_named_in(name.removeprefix("Power from "))} & {"power", "energy"}
+    )
 
 
 def other_words(name: str, *kinds: Quantity) -> str:

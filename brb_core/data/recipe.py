@@ -1,28 +1,98 @@
 """How a file becomes a model's rows. The recipe is saved with the model."""
 
-from typing import Literal, Self
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from brb_core.data.options import ReadOptions, ZoneName
+from brb_core.data.options import ReadOptions, Stamp, ZoneName
 from brb_core.data.splits import SplitSettings
 from brb_core.records import Record
+from brb_core.text import listing
 
 Added = Literal["hour", "sun", "clear-sky"]
 Fault = Literal["outliers", "outages", "curtailment"]
 
 
+def _clock_time(text: str) -> str:
+    try:
+        time = datetime.fromisoformat(text.strip())
+    except ValueError:
+        time = datetime.min
+    if time.tzinfo or not 1800 <= time.year <= 2250:
+        raise ValueError(
+            f"“{text}” is not a time on the file's clock, such as 2024-03-25 or 2024-03-25 14:30"
+        )
+    return text.strip()
+
+
+ClockTime = Annotated[str, AfterValidator(_clock_time)]
+
+
 class UnitChoice(Record):
-    """One plant or turbine of a long table.
+    """One plant or turbine of a long table, or the sum of them all.
 
     Parameters
     ----------
     column : the one that names each row's plant or turbine.
     value : the name to keep, as text.
+    total : add up all of them instead, as a plant's inverters.
+    members : the names that the column held in training. `prepare` sets it.
     """
 
     column: str
-    value: str
+    value: str = ""
+    total: bool = False
+    members: tuple[str, ...] = ()
+
+
+class Shift(Record):
+    """How much later the weather's times are than the power's.
+
+    Parameters
+    ----------
+    since : the time from which it holds, on the main file's clock; None from the start.
+    minutes : negative if they are earlier.
+    """
+
+    since: ClockTime | None = None
+    minutes: float = Field(ge=-1440, le=1440)
+
+
+class Realign(Record):
+    """Move the weather to the power's clock.
+
+    Parameters
+    ----------
+    weather : one of the weather's columns. The rest of the weather in its file moves with it.
+    target : the power's column.
+    shifts : in time order.
+    """
+
+    weather: str
+    target: str
+    shifts: tuple[Shift, ...] = Field(min_length=1)
+
+    @property
+    def amounts(self) -> str:
+        """The shifts in words."""
+        return listing(
+            f"{-own.minutes or 0:+g} minutes{f' from {own.since}' if own.since else ''}"
+            for own in self.shifts
+        )
+
+
+class Rescale(Record):
+    """A change of capacity, which earlier output is scaled to.
+
+    Parameters
+    ----------
+    before : the time of the change, on the main file's clock.
+    factor : what the target is multiplied by until then.
+    """
+
+    before: ClockTime
+    factor: float = Field(gt=0)
 
 
 class Unfold(Record):
@@ -95,11 +165,16 @@ class Steps(Record):
     stuck : by column, when a repeated reading is blanked.
     repeats : of rows with the same time, "keep" all, the "first" or their "mean". In training only.
     counters : energy counters, each of which gives a column of power.
+    restarts : by counter, the minutes of the day at which it starts again, as a forecast's run does.
+        `prepare` sets it. None takes every restart for a reset, whose row has no value.
     resample : average to a step of this many minutes. Any further files are joined after this.
+    realign : a correction of the weather's clock.
     fill : the longest run of missing inputs to interpolate, in rows.
     add : columns to work out from the time: "hour", "sun" or "clear-sky".
     site : where the plant is, which "sun" and "clear-sky" need.
     night : which rows are not trained on, and are predicted as zero.
+    since : train only on the rows from this time on.
+    rescale : changes of capacity that the target is corrected for. In training only.
     leave_out : any of "outliers", "outages" and "curtailment". In training only.
     """
 
@@ -112,11 +187,15 @@ class Steps(Record):
     stuck: dict[str, Stuck] = Field(default_factory=dict)
     repeats: Literal["keep", "first", "mean"] = "keep"
     counters: tuple[str, ...] = ()
+    restarts: dict[str, tuple[int, ...]] | None = Field(default_factory=dict)
     resample: int | None = Field(default=None, ge=1, le=1440)
+    realign: Realign | None = None
     fill: int = Field(default=0, ge=0, le=100)
     add: tuple[Added, ...] = ()
     site: Site | None = None
     night: Night | None = None
+    since: ClockTime | None = None
+    rescale: tuple[Rescale, ...] = ()
     leave_out: tuple[Fault, ...] = ()
 
     @model_validator(mode="after")
@@ -128,7 +207,8 @@ class Steps(Record):
     @property
     def looks_across_rows(self) -> bool:
         """Whether preparing a new row takes other rows."""
-        return bool(self.stuck or self.counters or self.resample or self.fill or self.unfold)
+        summed = self.unit and self.unit.total
+        return any((self.stuck, self.counters, self.resample, self.fill, self.unfold, self.realign, summed))
 
 
 class Recipe(Record):
@@ -144,7 +224,9 @@ class Recipe(Record):
     reading : the overrides for reading the main file.
     joined : those for each file that is joined to it.
     day_first : as the main file's dates were, for a later file that leaves it open. `prepare` sets it.
-    units : as the inputs were, to check later files against. `prepare` sets it.
+    units : of the columns in use, which later files are converted to. `prepare` sets it.
+    zone, stamp, step : the main file's clock: its zone, what its times mark, and its step in seconds, where
+        they are known. Later files are brought to it. `prepare` sets them.
     categories : the labels of each categorical input, as the training rows have them. `prepare` sets it.
     keeps_categories : `categories` are those of rules that exist already, and `prepare` leaves them.
     dark_hours : the clock hours, from and to, in which a PV plant never produced. `prepare` sets it, without
@@ -162,6 +244,9 @@ class Recipe(Record):
     joined: tuple[ReadOptions, ...] = ()
     day_first: bool | None = None
     units: dict[str, str] = Field(default_factory=dict)
+    zone: ZoneName | None = None
+    stamp: Stamp | None = None
+    step: float | None = Field(default=None, gt=0)
     categories: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     keeps_categories: bool = False
     dark_hours: tuple[float, float] | None = None
@@ -177,5 +262,34 @@ class Recipe(Record):
         """
         if number == 0:
             return self.but(joined=())
-        own = self.joined[number - 1] if number <= len(self.joined) else ReadOptions()
-        return self.but(reading=own, joined=(), day_first=None if own.given else self.day_first)
+        own = (
+            self.joined[number - 1]
+            if number <= len(self.joined)
+            else ReadOptions(literal=self.reading.literal)
+        )
+        return self.but(
+            reading=own, joined=(), day_first=None if set(own.given) - {"literal"} else self.day_first
+        )
+
+
+def with_saved_meaning(stored: Any) -> Any:
+    """A recipe as a file has it, marked so that one from release 0.1.0 goes on giving the same rows.
+
+    Parameters
+    ----------
+    stored : the recipe's JSON, parsed. That release wrote every field, and none called `literal`.
+    """
+    reading = stored.get("reading") if isinstance(stored, dict) else None
+    if not isinstance(reading, dict) or "zone" not in reading or "literal" in reading:
+        return stored
+    steps, joined = stored.get("steps", {}), stored.get("joined", [])
+    if not (
+        isinstance(steps, dict) and isinstance(joined, list) and all(isinstance(own, dict) for own in joined)
+    ):
+        return stored
+    literal = {"literal": "all"}
+    return stored | {
+        "reading": reading | literal,
+        "joined": [own | literal for own in joined],
+        "steps": steps | {"restarts": None},
+    }

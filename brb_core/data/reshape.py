@@ -10,12 +10,14 @@ import pandas as pd
 
 from brb_core.arrays import Bools, Floats, Ints
 from brb_core.data.categories import as_labels
+from brb_core.data.clocks import moved, wall_clock
 from brb_core.data.columns import repeats_within, require_column
 from brb_core.data.quantities import LOW_SENTINELS, period_of
 from brb_core.data.reading.remarks import quoted
 from brb_core.data.reading.stamps import DAY, HOUR, MINUTE, NO_TIME
 from brb_core.data.reading.zones import Localiser, as_index, as_numbers
 from brb_core.data.recipe import Unfold, UnitChoice
+from brb_core.data.runs import rate_within_runs
 from brb_core.data.series import Ledger, Series
 from brb_core.data.timestep import usual_step
 from brb_core.data.units import unit_in_name
@@ -123,9 +125,12 @@ def power_name(counter: str) -> str:
     return f"Power from {title} [{_per_hour(unit)}]" if unit else f"Power from {title}"
 
 
-def with_power(series: Series, counter: str) -> Series:
-    """The mean power since the reading before. It is missing after a reset or a gap."""
+def with_power(series: Series, counter: str, starts: tuple[int, ...] = ()) -> Series:
+    """The mean power since the reading before. It is missing after a gap, or a reset that is not one of `starts`."""
     series.times("Turning a counter into power")
+    unit = _per_hour(series.units.get(require_column(series.names, counter), ""))
+    if starts:
+        return series.with_column(power_name(counter), rate_within_runs(series, counter, starts), unit)
     order, energy = series.order(), series.values(counter)
     order = order[np.isfinite(energy[order])]
     gained, elapsed = np.diff(energy[order]), np.diff(series.moments()[order])
@@ -137,8 +142,7 @@ def with_power(series: Series, counter: str) -> Series:
     sound = (gained >= 0) & (elapsed > 0) & (elapsed <= 3 * usual) & ~after_dip
     power = np.full(len(series), np.nan)
     power[order[1:][sound]] = gained[sound] / elapsed[sound] * HOUR
-    unit = series.units.get(require_column(series.names, counter), "")
-    return series.with_column(power_name(counter), power, _per_hour(unit))
+    return series.with_column(power_name(counter), power, unit)
 
 
 def periods(series: Series, circular: Mapping[str, float]) -> dict[str, float]:
@@ -169,13 +173,20 @@ def merged(series: Series, keys: Ints, circular: Mapping[str, float]) -> Series:
         else:
             means = np.bincount(group[known], values[known], len(first)) / np.maximum(counts, 1)
         frame[name] = np.where(counts > 0, means, np.nan)
-    return Series(frame, result.units, result.offsets)
+    return replace(result, frame=frame)
 
 
 def resampled(series: Series, minutes: int, circular: Mapping[str, float]) -> Series:
     """Means over stretches of `minutes`, each labelled by its start. Empty stretches give no row."""
     series.times("Resampling")
     series = series.take(series.order())
+    if series.stamp in ("start", "middle", "end"):
+        if series.span() > minutes * MINUTE:  # its rows are longer already, and keep their own intervals
+            return series
+        middles = series.times("Resampling") + pd.Timedelta(series.to_middle(), "us")
+        series = replace(
+            series, frame=series.frame.set_axis(middles), stamp="start", interval=minutes * MINUTE
+        )
     index = series.times("Resampling")
     clock = as_numbers(index.tz_localize(None))
     into = clock % (minutes * MINUTE)
@@ -186,9 +197,7 @@ def resampled(series: Series, minutes: int, circular: Mapping[str, float]) -> Se
         starts = starts.tz_localize(
             index.tz, ambiguous=np.ones(len(clock), bool), nonexistent="shift_forward"
         )
-    return merged(
-        Series(series.frame.set_axis(starts.rename(index.name)), series.units, series.offsets), keys, circular
-    )
+    return merged(replace(series, frame=series.frame.set_axis(starts.rename(index.name))), keys, circular)
 
 
 def interpolated(values: Floats, before: Ints, after: Ints, share: Floats, period: float | None) -> Floats:
@@ -201,12 +210,15 @@ def interpolated(values: Floats, before: Ints, after: Ints, share: Floats, perio
 
 
 def _on_one_clock(main: Series, other: Series) -> tuple[Ints, Ints]:
-    """The moments of both, in UTC if both know it, and else as their clocks show them."""
-    if main.in_utc and other.in_utc:
-        return main.moments(), other.moments()
-    return as_numbers(main.times("Joining").tz_localize(None)), as_numbers(
-        other.times("Joining").tz_localize(None)
-    )
+    """The middles of both's rows, in UTC if both know it, and else as their clocks show them."""
+
+    def middles(series: Series) -> Ints:
+        series.times("Joining")
+        return moved(
+            series.moments() if main.in_utc and other.in_utc else wall_clock(series), series.to_middle()
+        )
+
+    return middles(main), middles(other)
 
 
 def continued(main: Series, other: Series) -> Series:
@@ -224,18 +236,22 @@ def continued(main: Series, other: Series) -> Series:
     later = main.times("Joining")[last] + pd.to_timedelta(np.arange(first, end) * step, "us")
     frame = main.frame.reset_index(drop=True).reindex(range(len(main) + len(later)))
     offsets = None if main.offsets is None else np.append(main.offsets, [main.offsets[last]] * len(later))
-    return Series(
-        frame.set_axis(main.frame.index.append(later.rename(main.frame.index.name))), main.units, offsets
-    )
+    index = main.frame.index.append(later.rename(main.frame.index.name))
+    return replace(main, frame=frame.set_axis(index), offsets=offsets)
 
 
-def joined(main: Series, other: Series, circular: Mapping[str, float], ledger: Ledger) -> Series:
+def joined(
+    main: Series, other: Series, circular: Mapping[str, float], ledger: Ledger, late: Ints | int = 0
+) -> Series:
     """Add the other's columns to every row of `main`.
 
     A time that the other lacks is interpolated between its neighbours if they are one step apart,
-    or else takes a row within half a step. Anything further away is missing.
+    or else takes a row within half a step. Anything further away is missing. Where the times are
+    known to mark intervals, their middles are matched, and the other's shorter ones are averaged.
+    `late` is how much later the other's times are for each row, in microseconds.
     """
     wanted, own = _on_one_clock(main, other)
+    wanted = moved(wanted, late)
     other, own = other.take(own != NO_TIME), own[own != NO_TIME]
     if not len(own):
         raise InputError("The file to join has no readable times.")
@@ -246,6 +262,16 @@ def joined(main: Series, other: Series, circular: Mapping[str, float], ledger: L
     other, own = merged(other, own, circular), distinct
     step = usual_step(own)
     timed = wanted != NO_TIME
+    if main.stamp in ("start", "middle", "end") and timed.any() and 0 < 2 * step <= main.span():
+        middles, span = np.unique(wanted[timed]), main.span()
+        inside = middles[(np.searchsorted(middles - span // 2, own, "right") - 1).clip(min=0)]
+        if (covered := (own >= inside - span // 2) & (own < inside + span // 2)).any():
+            other, own, step = (
+                merged(other.take(covered), inside[covered], circular),
+                np.unique(inside[covered]),
+                0,
+            )
+            ledger.notes.append("The joined file's shorter steps were averaged over each row's interval.")
     wanted = np.where(timed, wanted, own[0])
     after = np.searchsorted(own, wanted).clip(max=len(own) - 1)
     before = (np.searchsorted(own, wanted, "right") - 1).clip(min=0)
@@ -267,4 +293,4 @@ def joined(main: Series, other: Series, circular: Mapping[str, float], ledger: L
         matched & (own[nearest] != wanted),
     )
     ledger.change("Rows with no match in the joined file", ~matched)
-    return Series(frame, {**other.units, **main.units}, main.offsets)
+    return replace(main, frame=frame, units=other.units | main.units, outside=main.outside | set(other.names))

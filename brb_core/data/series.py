@@ -22,6 +22,7 @@ class Ledger:
     left_out: dict[str, pd.Index] = field(default_factory=dict)  # times or positions, by reason
     changed: dict[str, int] = field(default_factory=dict)  # values, by what was done to them
     notes: list[str] = field(default_factory=list)
+    once: dict[str, str] = field(default_factory=dict)  # by subject, notes that hold for all of a long file
     unseen: dict[str, list[str]] = field(
         default_factory=dict
     )  # categories that a model does not know, by input
@@ -43,20 +44,27 @@ class Ledger:
         self.notes += [note for note in other.notes if note not in self.notes]
 
     def sentences(self) -> list[str]:
-        return [*self.notes, *(f"{what}: {count:,}." for what, count in self.changed.items())]
+        return [
+            *self.once.values(),
+            *self.notes,
+            *(f"{what}: {count:,}." for what, count in self.changed.items()),
+        ]
 
 
 @dataclass(frozen=True)
 class Series:
-    """Rows with their units, and their offsets from UTC in minutes if the file gave any."""
+    """Rows with their units, and their offsets from UTC in minutes if the index does not carry those."""
 
     frame: pd.DataFrame
     units: dict[str, str]
     offsets: Floats | None = None
+    stamp: str = ""  # what a time marks, as in `Table`
+    interval: int = 0  # microseconds that a row stands for, if the times cannot show it
+    outside: frozenset[str] = frozenset()  # the columns that came from a joined file
 
     @classmethod
     def of(cls, table: Table) -> "Series":
-        return cls(table.frame, dict(table.units), table.offsets)
+        return cls(table.frame, dict(table.units), table.offsets, table.stamp)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -105,6 +113,15 @@ class Series:
         """The usual step between times, in microseconds; 0 if there is only one."""
         return usual_step(self.moments(), observed=True)
 
+    def span(self) -> int:
+        """The time that a row stands for, in microseconds."""
+        return self.interval or self.step()
+
+    def to_middle(self) -> int:
+        """From a row's time to the middle of its interval, in microseconds; 0 if that is not known."""
+        side = {"start": 1, "end": -1}.get(self.stamp, 0)
+        return side and side * self.span() // 2
+
     def find(self, name: str) -> str | None:
         return find_column(self.names, name)
 
@@ -117,7 +134,9 @@ class Series:
         return replace(self, frame=frame, units={**self.units, name: unit} if unit else self.units)
 
     def take(self, rows: Bools | Ints) -> "Series":
-        return Series(self.frame.iloc[rows], self.units, None if self.offsets is None else self.offsets[rows])
+        return replace(
+            self, frame=self.frame.iloc[rows], offsets=None if self.offsets is None else self.offsets[rows]
+        )
 
 
 def stacked(parts: Sequence[Series]) -> Series:

@@ -25,7 +25,7 @@ Rows = bytes | Table  # a file's content, or a part of a long table
 Site = Callable[[], Rows]  # fetches a site's rows when they are needed
 _TABLES = {
     ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet",
-    ".gz", ".bz2", ".xz", ".zip",
+    ".gz", ".bz2", ".xz", ".zip", ".epw",
 }  # fmt: skip
 
 
@@ -62,6 +62,7 @@ def fingerprint(rows: Rows) -> bytes:
     if isinstance(rows, bytes):
         return rows
     about = f"{list(rows.frame)}{sorted(rows.units.items())}{rows.frame.index.dtype}{rows.read_as.day_first}"
+    about += rows.stamp
     offsets = b"" if rows.offsets is None else rows.offsets.tobytes()
     return about.encode() + pd.util.hash_pandas_object(rows.frame).to_numpy().tobytes() + offsets
 
@@ -115,8 +116,9 @@ def _in_table(reading: _LongReading, note: Callable[[str], None]) -> dict[str, S
         offsets = None if table.offsets is None else table.offsets[rows]
         frame = frame if table.has_time else frame.reset_index(drop=True)
         return Table(
-            frame, units=table.units, read_as=table.read_as, offsets=offsets, questions=table.questions
-        )
+            frame, units=table.units, read_as=table.read_as, offsets=offsets, questions=table.questions,
+            zone=table.zone, stamp=table.stamp,
+        )  # fmt: skip
 
     groups = table.frame.groupby(table.frame[reading.site].fillna("").to_numpy()).indices
     if len(unnamed := groups.pop("", ())):

@@ -16,7 +16,7 @@ from brb_core.data.prepare import Prepared, prepare
 from brb_core.data.reader import Table, read_table
 from brb_core.data.recipe import Recipe
 from brb_core.data.series import Ledger
-from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, not_inputs
+from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, constant_columns, not_inputs
 from brb_core.errors import InputError
 from brb_core.evaluation import scores
 from brb_core.exports import csv_text
@@ -128,6 +128,7 @@ def _recipe(table: Table, settings: FleetSettings) -> Recipe:
             raise InputError(f"“{skip[-1]}” holds no capacity above zero.")
         recipe = recipe.but(capacity=float(np.nanmax(capacities)))
     inputs = [require_column(series.names, name) for name in recipe.inputs]
+    skip += constant_columns(series, [target]) if not inputs else []
     recipe = complete_recipe(recipe.but(target=target, inputs=inputs), series, skip, suggest=settings.suggest)
     return with_value_fixes(files, recipe, DEFAULT_FIXES) if settings.suggest else recipe
 

@@ -42,7 +42,9 @@ def own_rows(data: Prepared, positions: Ints) -> NewRows:
     positions : which of them, from 0.
     """
     night = np.zeros(len(positions), dtype=bool)
-    return NewRows(data.index[positions], data.rows.X[positions], data.rows.y[positions], night)
+    return NewRows(
+        data.index[positions], data.rows.X[positions], data.rows.y[positions], night, stamp=data.stamp
+    )
 
 
 class Forecaster:
@@ -110,11 +112,14 @@ class Forecaster:
         """
         if not (self._adapt and isinstance(data.index, pd.DatetimeIndex)):
             return
-        if not isinstance(coming.index, pd.DatetimeIndex) or (coming.index.tz is None) != (
-            data.index.tz is None
-        ):
+        if not isinstance(coming.index, pd.DatetimeIndex):
             return
-        age = coming.index.min() - data.index[data.split.test]
+        known, first = data.index[data.split.test], coming.index.min()
+        if (coming.index.tz is None) != (
+            data.index.tz is None
+        ):  # the one with no zone is on the other's clock
+            known, first = known.tz_localize(None), coming.index.tz_localize(None).min()
+        age = first - known
         recent = data.split.test[(age > pd.Timedelta(0)) & (age <= pd.Timedelta(days=_RECALLED_DAYS))]
         if len(recent):
             past = own_rows(data, recent)
@@ -185,4 +190,5 @@ class Forecaster:
         # A missing sensor's error says nothing about the model, and its wide range must not magnify the shift.
         widths = np.maximum(usual[:, high] - usual[:, low], 1e-4 * model.base.target.span)
         actual = np.where(np.isfinite(rows.X[day]).all(axis=1), actual, np.nan)
+        actual = np.where(predicted > self._offsets.idle, actual, np.nan)  # a plant at rest teaches nothing
         return self._adapter.run(blocks[day], offsets, widths, predicted, actual, finish)

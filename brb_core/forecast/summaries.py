@@ -19,7 +19,7 @@ def energy_unit(unit: str) -> str:
     return f"{unit}h" if quantity_of("", unit) == "power" else f"{unit or '(unit of power)'} × h"
 
 
-def daily_energy(table: pd.DataFrame, unit: str) -> pd.DataFrame:
+def daily_energy(table: pd.DataFrame, unit: str, stamp: str = "") -> pd.DataFrame:
     """Each day's total. A row stands for one usual step, so a gap adds nothing; `hours` shows gaps.
 
     `low` and `high` add up P10 and P90, as if the whole day erred the same way. `actual` is given
@@ -29,11 +29,13 @@ def daily_energy(table: pd.DataFrame, unit: str) -> pd.DataFrame:
     ----------
     table : a forecast table, with `time` and `prediction`, and perhaps `p10`, `p90` and `actual`.
     unit : the target's. Energy per row is summed, and power is multiplied by the step in hours.
+    stamp : what a time marks. If it is the "end" of an interval, midnight's row belongs to the day before.
     """
     hours = time_step(table["time"]) / pd.Timedelta(hours=1)
     names = {"prediction": "energy", "p10": "low", "p90": "high", "actual": "actual"}
     values = table.groupby("time")[[name for name in names if name in table]].mean().rename(columns=names)
-    days = values.groupby(pd.DatetimeIndex(values.index).tz_localize(None).normalize().rename("day"))
+    middles = pd.DatetimeIndex(values.index) - pd.Timedelta(hours=hours / 2 * (stamp == "end"))
+    days = values.groupby(middles.tz_localize(None).normalize().rename("day"))
     totals = days.sum(skipna=False) * (1 if quantity_of("", unit) == "energy" else hours)
     return totals.assign(hours=days.size() * hours).reset_index()
 

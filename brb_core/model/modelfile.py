@@ -7,11 +7,11 @@ MIGRATIONS, so that every released file keeps opening.
 import json
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
-from brb_core.data.recipe import Recipe
+from brb_core.data.recipe import Recipe, with_saved_meaning
 from brb_core.errors import InputError
 from brb_core.families.options import BuildOptions
 from brb_core.model.model import Model, TrainingRecord
@@ -91,7 +91,7 @@ class _File(Record):
     options: BuildOptions = BuildOptions()
     smoothing: Smoothing | None = None
     training: TrainingRecord | None = None
-    recipe: Recipe | None = None
+    recipe: Annotated[Recipe | None, BeforeValidator(with_saved_meaning)] = None
     calibration: Calibration | None = None
 
 

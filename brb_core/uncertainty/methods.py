@@ -12,6 +12,9 @@ from brb_core.errors import InputError
 
 _MAX_BANDS = 16
 _MIN_BAND_ROWS = 150
+_MOSTLY_IDLE = 0.3  # of the rows
+_NO_OUTPUT = 0.002  # of the peak
+_FEWEST_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -22,10 +25,12 @@ class Offsets:
     ----------
     levels : predicted levels, shape (knots,), rising, in the target's unit.
     offsets : the quantiles at each, shape (knots, probabilities), in the same unit.
+    idle : up to this predicted level, a plant that mostly stands still is taken to do so.
     """
 
     levels: Floats
     offsets: Floats
+    idle: float = -np.inf
 
     def at(self, predicted: Floats) -> Floats:
         """The offsets for each prediction, shape (rows, probabilities).
@@ -184,11 +189,13 @@ class Method:
     ----------
     title, summary : its name for people, and a sentence about it.
     fit : gives `Offsets` from the predictions, the errors (actual − predicted) and the probabilities.
+    banded : whether it looks at each power level alone.
     """
 
     title: str
     summary: str
     fit: Fit
+    banded: bool = True
 
 
 METHODS = {
@@ -204,17 +211,52 @@ METHODS = {
         _by_band(bootstrap_quantiles),
     ),
     "quantile": Method(
-        "Quantile regression", "Lines fitted to the edges of the errors.", quantile_regression
+        "Quantile regression", "Lines fitted to the edges of the errors.", quantile_regression, banded=False
     ),
-    "kde": Method("KDE", "One smoothed error density for all power levels.", _pooled_density),
+    "kde": Method("KDE", "One smoothed error density for all power levels.", _pooled_density, banded=False),
     "adaptive-kde": Method(
         "Adaptive KDE", "A smoothed error density for each power level.", _by_band(kde_quantiles)
     ),
 }
 
 
+def idle_level(predicted: Floats, actual: Floats) -> float:
+    """The predicted level up to which a plant stands still, if it does so in many rows; else −∞.
+
+    It is the level below which lie 1% of the rows with output.
+
+    Parameters
+    ----------
+    predicted, actual : shape (rows,), in the target's unit.
+    """
+    nothing = _NO_OUTPUT * np.quantile(actual, 0.995)
+    producing = actual > 0 if np.mean(actual <= 0) >= _MOSTLY_IDLE else actual > nothing
+    if np.mean(~producing) < _MOSTLY_IDLE or producing.sum() < _FEWEST_ROWS or actual.min() < -50 * nothing:
+        return -np.inf
+    level = max(float(np.quantile(predicted[producing], 0.01)), float(np.quantile(predicted, 0.1)))
+    return level if min((predicted <= level).sum(), (predicted > level).sum()) >= _FEWEST_ROWS else -np.inf
+
+
+def _idle_apart(
+    method: Method, predicted: Floats, misses: Floats, probabilities: Floats, idle: float
+) -> Offsets:
+    """The many tiny errors of a plant at rest would narrow its ranges at work, so each has its own."""
+    resting = predicted <= idle
+    rest = method.fit(predicted[resting], misses[resting], probabilities).at(np.array([idle]))
+    working = np.flatnonzero(~resting)[np.argsort(predicted[~resting], kind="stable")]
+    few = method.banded and len(working) < 3 * _MIN_BAND_ROWS
+    parts = np.array_split(working, int(np.clip(len(working) // 50, 1, 3)) if few else 1)
+    fits = [method.fit(predicted[rows], misses[rows], probabilities) for rows in parts]
+    start = np.nextafter(idle, np.inf)
+    levels = np.concatenate([fit.levels for fit in fits]).clip(min=start)
+    offsets = np.vstack([fit.offsets for fit in fits])
+    return Offsets(np.concatenate([[idle, start], levels]), np.vstack([rest, offsets[:1], offsets]))
+
+
 def fit_offsets(method: str, predicted: Floats, actual: Floats, probabilities: Floats) -> Offsets:
     """Learn the error quantiles from past predictions. They never cross.
+
+    Where the plant often stands still, the rows in which it works are learnt from alone.
 
     Parameters
     ----------
@@ -224,8 +266,12 @@ def fit_offsets(method: str, predicted: Floats, actual: Floats, probabilities: F
     """
     if method not in METHODS:
         raise InputError(f"There is no interval method called “{method}”. Choose from {', '.join(METHODS)}.")
-    found = METHODS[method].fit(predicted, actual - predicted, probabilities)
-    return Offsets(found.levels, np.sort(found.offsets, axis=1))
+    misses, idle = actual - predicted, idle_level(predicted, actual)
+    if np.isfinite(idle):
+        found = _idle_apart(METHODS[method], predicted, misses, probabilities, idle)
+    else:
+        found = METHODS[method].fit(predicted, misses, probabilities)
+    return Offsets(found.levels, np.sort(found.offsets, axis=1), idle)
 
 
 def tails(level: float) -> Floats:

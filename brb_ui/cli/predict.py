@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,11 +10,20 @@ import typer
 
 from brb_core.errors import InputError
 from brb_ui.cli.common import DataFile, JoinedFiles, ModelFile, check_output, progress
-from brb_ui.cli.reading import JoinedReading, joined_reading, with_reading
+from brb_ui.cli.reading import (
+    JoinedReading,
+    MoreFiles,
+    data_files,
+    joined_reading,
+    pairs,
+    printable,
+    with_reading,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from brb_core.data.new_rows import NewRows
     from brb_core.data.options import ReadOptions
     from brb_core.forecast.forecaster import Forecaster
 
@@ -53,6 +63,15 @@ def run(
             metavar="DIR", help="Take MODEL as a project's name there, and use its approved revision."
         ),
     ] = None,
+    renamed: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--map",
+            metavar="NAME=COLUMN",
+            help="Read one of the model's columns from one with another name. Repeat for each.",
+        ),
+    ] = None,
+    more: MoreFiles = None,
     *,
     reading: "ReadOptions",
 ) -> None:
@@ -63,7 +82,7 @@ def run(
     import pandas as pd
 
     from brb_core.data.new_rows import read_joined, stream_new
-    from brb_core.exports import table_writer
+    from brb_core.exports import one_table, table_writer
     from brb_core.forecast import summaries
     from brb_core.forecast.forecaster import LEVELS, Forecaster, band_columns
     from brb_core.forecast.night import with_night
@@ -72,13 +91,16 @@ def run(
 
     outputs = list(filter(None, (out, daily, ramps)))
     for path in outputs:
-        check_output(path, model_file, file, *(join or ()))
+        check_output(path, model_file, file, *(more or ()), *(join or ()))
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("--out, --daily and --ramps must name different files.")
     model, data = open_project(str(model_file), workspace) if workspace else (open_model(model_file), None)
     base, forecaster = model.base, Forecaster(model, method, [level, *(LEVELS if bands else ())], adapt=adapt)
-    others = read_joined(join or (), model.recipe, joined_reading(join_reading, join))
-    pieces = stream_new(file, base.inputs, base.target, model.recipe, reading, others)
+    joined = joined_reading(join_reading, join or more)
+    main, *rest = data_files([file, *(more or ())], join, reading, joined)
+    others = read_joined(rest, model.recipe, joined)
+    names = pairs(renamed, "--map", "NAME=COLUMN, such as Wind=ws100")
+    pieces = _asking_for_map(stream_new(main, base.inputs, base.target, model.recipe, reading, others, names))
 
     count, flags, notes, series = 0, Counter[str](), dict[str, None](), []
     with progress() as show, table_writer(out) as write:
@@ -102,13 +124,22 @@ def run(
             show(None, f"{count:,} rows")
     if daily:
         with table_writer(daily) as write:
-            write(summaries.daily_energy(pd.concat(series), base.target.unit))
+            write(summaries.daily_energy(one_table(series), base.target.unit, rows.stamp))
     if ramps:
         threshold = 0.2 * model.capacity if ramp_threshold is None else ramp_threshold
         with table_writer(ramps) as write:
-            write(summaries.ramps(pd.concat(series), threshold, pd.Timedelta(hours=1)))
+            write(summaries.ramps(one_table(series), threshold, pd.Timedelta(hours=1)))
     _summarise(forecaster, flags, list(notes))
     print(f"Wrote {counted(count, 'row')} to {out}.")
+
+
+def _asking_for_map(pieces: Iterator["NewRows"]) -> Iterator["NewRows"]:
+    from brb_core.data.columns import MissingColumnError
+
+    try:
+        yield from pieces
+    except MissingColumnError as error:
+        raise InputError(f"{error} If one goes by another name, add --map NAME=COLUMN.") from None
 
 
 def _flag_counts(table: "pd.DataFrame") -> Counter[str]:
@@ -120,7 +151,7 @@ def _flag_counts(table: "pd.DataFrame") -> Counter[str]:
 
 def _summarise(forecaster: "Forecaster", flags: Counter[str], notes: list[str]) -> None:
     for sentence in (*notes, *forecaster.notices):
-        print(f"Note: {sentence}", file=sys.stderr)
+        print(printable(f"Note: {sentence}"), file=sys.stderr)
     if flags:
         print("Flagged rows: " + ", ".join(f"{label} {rows:,}" for label, rows in flags.most_common()) + ".")
     for level, held in forecaster.coverage.items():

@@ -9,7 +9,7 @@ import typer
 
 from brb_core.errors import InputError
 from brb_ui.cli.common import period_of
-from brb_ui.cli.reading import JoinedReading, joined_reading, printable, with_flags
+from brb_ui.cli.reading import JoinedReading, MoreFiles, data_files, joined_reading, printable, with_flags
 
 if TYPE_CHECKING:
     from brb_core.data.options import ReadOptions
@@ -25,6 +25,7 @@ _BLANKING, _LEAVING = ("sentinels", "impossible", "stuck"), ("outliers", "outage
 class Preparation:
     """Each field is a flag."""
 
+    more: MoreFiles = None
     inputs: Annotated[
         list[str] | None,
         typer.Option(
@@ -56,6 +57,12 @@ class Preparation:
     unit: Annotated[
         str | None, typer.Option(metavar="COLUMN=VALUE", help="Use one plant or turbine of a long table.")
     ] = None
+    total: Annotated[
+        str | None,
+        typer.Option(
+            "--sum", metavar="COLUMN", help="Add up the inverters or turbines that this column names."
+        ),
+    ] = None
     unfold: Annotated[
         bool, typer.Option("--unfold", help="Unfold one row a day into a column named as the target.")
     ] = False
@@ -63,7 +70,10 @@ class Preparation:
         str | None, typer.Option(metavar="COLUMN", help="Multiply the unfolded values by this column.")
     ] = None
     counter: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN", help="An energy counter to turn into power.")
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN", help="An energy counter, or weather that accumulates, to turn into a rate."
+        ),
     ] = None
     remove: Annotated[
         list[str] | None,
@@ -72,6 +82,23 @@ class Preparation:
     same_time: Annotated[str, typer.Option(help="Rows with the same time: keep, first or mean.")] = "keep"
     resample: Annotated[int | None, typer.Option(metavar="MINUTES", help="Average to this step.")] = None
     fill: Annotated[int, typer.Option(metavar="ROWS", help="Interpolate inputs across holes this long.")] = 0
+    align: Annotated[
+        bool,
+        typer.Option(
+            "--align", help="Correct a lag between weather and power, or a clock that jumps, if one is found."
+        ),
+    ] = False
+    since: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="Train only on the rows from this time on; or from the last “change” of capacity.",
+        ),
+    ] = None
+    rescale: Annotated[
+        bool,
+        typer.Option("--rescale", help="Scale earlier output to the latest capacity, if a change is found."),
+    ] = False
     add: Annotated[
         list[str] | None, typer.Option(metavar="INPUT", help="Add hour, sun or clear-sky as inputs.")
     ] = None
@@ -98,7 +125,7 @@ def prepared(
     file: Path, target: str, reading: "ReadOptions", asked: Preparation, test_share: float
 ) -> "Prepared":
     """Read and prepare the rows. What is doubtful or wrong in them goes to standard error."""
-    from brb_core.data.checks import unfixed_faults, with_value_fixes
+    from brb_core.data.checks import unfixed_faults, with_corrections, with_value_fixes
     from brb_core.data.columns import find_column, require_column
     from brb_core.data.derived import ADDED_COLUMNS
     from brb_core.data.pipeline import clean_and_join, select_and_unfold
@@ -108,19 +135,25 @@ def prepared(
     from brb_core.data.reshape import power_name
     from brb_core.data.series import Ledger
     from brb_core.data.splits import SplitSettings
-    from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, not_inputs
+    from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, not_inputs, suggest_recipe
 
     remove, suggest = asked.remove or (), asked.suggest
     if unknown := [fault for fault in remove if fault not in _BLANKING + _LEAVING]:
         raise InputError(f"--remove takes {', '.join(_BLANKING + _LEAVING)}, not “{unknown[0]}”.")
-    joined = joined_reading(asked.join_reading, asked.join)
-    tables = [read_table(file, reading), *(read_table(path, joined) for path in asked.join or ())]
+    joined = joined_reading(asked.join_reading, asked.join or asked.more)
+    main, *others = data_files([file, *(asked.more or ())], asked.join, reading, joined)
+    tables = [read_table(main, reading), *(read_table(own, joined) for own in others)]
     _ask(tables)
     steps = _steps(asked, tables[0], target)
     files = select_and_unfold(tables, steps, Ledger())
     steps = steps.but(
         counters=[require_column([n for own in files for n in own.names], c) for c in steps.counters]
     )
+    suggested: tuple[str, ...] = ()
+    if suggest and not asked.inputs:  # just what `brb inspect` and the Data page suggest
+        counter = find_column(steps.counters, target)
+        first = suggest_recipe(tables, power_name(counter) if counter else target, steps)
+        steps, suggested = first.steps.but(night=None), first.inputs
     series = clean_and_join(files, steps, Ledger())
 
     def column(name: str) -> str:
@@ -139,7 +172,7 @@ def prepared(
     dark = _night(series, asked.night) if asked.night else None
     recipe = Recipe.checked(
         target=target,
-        inputs=inputs,
+        inputs=inputs or suggested,
         circular=dict(map(period_of, asked.circular or ())),
         capacity=asked.capacity,
         target_unit=asked.target_unit,
@@ -151,15 +184,36 @@ def prepared(
     recipe = complete_recipe(recipe, series, skip, suggest=suggest)
     recipe = recipe.but(inputs=list(dict.fromkeys([*recipe.inputs, *map(column, steps.categorical)])))
     recipe = with_value_fixes(files, recipe, [*remove, *(DEFAULT_FIXES if suggest else ())])
+    change = "rescale" if asked.rescale else "since" if asked.since == "change" else ""
+    recipe = with_corrections(files, recipe, align=asked.align, change=change)
+    if asked.align and not recipe.steps.realign:
+        print("Note: No lag was found, so --align changed nothing.", file=sys.stderr)
+    if change and not (recipe.steps.since or recipe.steps.rescale):
+        print("Note: No change of capacity was found, so all the rows are used as they are.", file=sys.stderr)
     data = prepare(tables[0], recipe, tables[1:])
-    for finding in unfixed_faults(files, recipe):
-        fix = f" To leave them out, add --remove {finding.key}." * (finding.key in _BLANKING + _LEAVING)
+    for finding in unfixed_faults(files, data.recipe):
+        fix = remedy(finding.key)
         print(printable(f"Warning: {finding.title}: {finding.text}{fix}"), file=sys.stderr)
     return data
 
 
+def remedy(check: str) -> str:
+    """A sentence, after a space, that names the flag which deals with what a check found."""
+    others = {
+        "lag": " To correct it, add --align.",
+        "change": " To train on the time since, add --since change; to scale the earlier output, add --rescale.",
+    }
+    return (
+        f" To leave them out, add --remove {check}."
+        if check in _BLANKING + _LEAVING
+        else others.get(check, "")
+    )
+
+
 def _ask(tables: list["Table"]) -> None:
     for number, table in enumerate(tables):
+        for said in filter(None, map(table.assumed.get, ("table", "sensors"))):
+            print(printable(f"Note: {said}"), file=sys.stderr)
         for question in table.questions:
             flag = "--decimal" if question.option == "decimal" else "--day-first or --month-first"
             flag = f"--join-reading {question.option.replace('_', '-')}=VALUE" if number else flag
@@ -174,8 +228,16 @@ def _steps(asked: Preparation, table: "Table", target: str) -> "Steps":
     shape = suggest_shape(table) if asked.suggest else Steps()
     unfolds = asked.unfold or asked.multiplier or shape.unfold
     whole = shape.unit and find_column([*(asked.inputs or ()), *(asked.categorical or ())], shape.unit.column)
+    if asked.unit and asked.total:
+        raise InputError("Give --unit for one plant or --sum for all of them, not both.")
+    if asked.since and asked.rescale:
+        raise InputError("Give --since or --rescale, not both.")
+    chosen = (
+        _unit(asked.unit) if asked.unit else {"column": asked.total, "total": True} if asked.total else None
+    )
     return Steps.checked(
-        unit=_unit(asked.unit) if asked.unit else None if whole else shape.unit,
+        unit=chosen or (None if whole else shape.unit),
+        since=None if asked.since == "change" else asked.since,
         categorical=asked.categorical or (),
         unfold=Unfold.checked(name=target, multiplier=asked.multiplier) if unfolds else None,
         counters=asked.counter or (),

@@ -7,7 +7,7 @@ def run(file: DataFile, *, reading: "ReadOptions") -> None: ...
 import functools
 import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -36,6 +36,19 @@ _FLAGS = {
     "time_format": _flag(str, "--time-format", "FORMAT", "a strptime pattern, excel, epoch or epoch-ms."),
     "day_first": _flag(bool, "--day-first/--month-first", None, "whether 01/02 is 1 February or January 2."),
     "zone": _flag(str, "--zone", "ZONE", "the clock's time zone, such as Europe/Berlin or UTC+8."),
+    "written_in": _flag(
+        str, "--written-in", "ZONE", "the zone of the times, whatever the file says; or none."
+    ),
+    "stamp": _flag(
+        str, "--stamp", "WHERE", "a time marks its interval's start, middle or end, or an instant."
+    ),
+    "table": _flag(
+        str, "--table", "NAME", "one of several tables in a file or zip, by name or by number from 1."
+    ),
+    "sensors": _flag(str, "--sensors", "COLUMN", "the column that names each row's sensor; '' for none."),
+    "units": _flag(
+        list[str], "--column-unit", "COLUMN=UNIT", "a column's unit, whatever the file says. Repeat for each."
+    ),
 }
 
 
@@ -44,6 +57,13 @@ JoinedReading = Annotated[
     typer.Option(
         metavar="FLAG=VALUE",
         help="Reading: one of these flags for the joined files, such as zone=UTC or day-first=no. Repeat for each.",
+    ),
+]
+MoreFiles = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[FILE]...",
+        help="More files, such as one for each month. Those with other columns are joined.",
     ),
 ]
 Command = Callable[..., None]
@@ -78,7 +98,34 @@ def _options(**flags: Any) -> "ReadOptions":
     given = {name.removeprefix("read_"): value for name, value in flags.items() if value is not None}
     if len(given.get("time", ())) == 1:
         given["time"] = given["time"][0]
+    if "units" in given:
+        given["units"] = pairs(given["units"], "--column-unit", "COLUMN=UNIT, such as Wind=km/h")
     return ReadOptions.checked(**given)
+
+
+def pairs(settings: Sequence[str] | None, flag: str, form: str) -> dict[str, str]:
+    """The values of a repeated NAME=VALUE flag, by name."""
+    for setting in settings or ():
+        if "=" not in setting.lstrip("="):
+            raise InputError(f"{flag} takes {form}, not “{setting}”.")
+    return {name.strip(): value.strip() for name, _, value in (own.rpartition("=") for own in settings or ())}
+
+
+def data_files(
+    files: Sequence[Path], join: Sequence[Path] | None, reading: "ReadOptions", joined: "ReadOptions"
+) -> list[Path | bytes]:
+    """The main table's content, then that of each one to join. Files with the same columns are one table."""
+    from brb_core.data.bundles import gathered
+    from brb_core.data.prepare import Source
+    from brb_core.files import read_bytes
+
+    def kinds(paths: Sequence[Path], options: "ReadOptions", apart: bool) -> list[Path | bytes]:
+        if len(paths) < 2:
+            return list(paths)
+        sources = [Source(path.name, read_bytes(path)) for path in paths]
+        return [source.content for source in gathered(sources, options, apart=apart)]
+
+    return [*kinds(files, reading, False), *kinds(join or (), joined, True)]
 
 
 with_reading = with_flags(
@@ -93,11 +140,11 @@ def joined_reading(settings: list[str] | None, files: list[Path] | None) -> "Rea
     given: dict[str, Any] = {}
     for setting in settings or ():
         flag, equals, value = setting.partition("=")
-        name = flag.strip().lstrip("-").replace("-", "_")
+        name = flag.strip().lstrip("-").replace("-", "_").replace("column_unit", "units")
         if not equals or name not in _FLAGS:
-            known = ", ".join(_FLAGS).replace("_", "-")
+            known = ", ".join(_FLAGS).removesuffix("units").replace("_", "-") + "column-unit"
             raise InputError(f"--join-reading takes FLAG=VALUE, not “{setting}”. The flags are {known}.")
-        given[name] = [*given.get(name, ()), value] if name in ("missing", "time") else value
+        given[name] = [*given.get(name, ()), value] if name in ("missing", "time", "units") else value
     return _options(**given)
 
 

@@ -32,7 +32,7 @@ def show_energy(context: Context, made: MadeForecast) -> None:
         st.markdown(_NEEDS_TIME)
         return
     days, unit = (
-        summaries.daily_energy(made.table, context.base.target.unit),
+        summaries.daily_energy(made.table, context.base.target.unit, made.rows.stamp),
         summaries.energy_unit(context.base.target.unit),
     )
     energy, low, high = days[["energy", "low", "high"]].sum(skipna=False)

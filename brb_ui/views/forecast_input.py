@@ -10,7 +10,6 @@ from brb_core.data.columns import MissingColumnError
 from brb_core.data.derived import ADDED_COLUMNS
 from brb_core.data.new_rows import NewRows, prepare_new
 from brb_core.data.prepare import Source
-from brb_core.data.reader import Table
 from brb_core.exports import to_csv
 from brb_core.model.model import Model
 from brb_ui.safe import md
@@ -37,18 +36,23 @@ def uploaded_rows(context: Context, source: Source) -> NewRows:
         [str(name) for name in table.frame.select_dtypes("number")],
         [str(name) for name in table.frame],
     )
+    renamed: dict[str, str] = {}
     while True:
         try:
-            return prepare_new(table, model.base.inputs, model.base.target, recipe, others)
+            return prepare_new(table, model.base.inputs, model.base.target, recipe, others, renamed)
         except MissingColumnError as missing:
             if missing.column in asked or missing.column not in names:
                 raise
             asked.add(missing.column)
             columns = every if missing.column in named else numbers
-            table = _with_column(table, missing, columns, f"{key}-{fingerprint(source)}-{missing.column}")
+            if column := _asked(missing, columns, f"{key}-{fingerprint(source)}-{missing.column}"):
+                renamed[missing.column] = column
+            else:
+                table = replace(table, frame=table.frame.assign(**{missing.column: np.nan}))
 
 
-def _with_column(table: Table, missing: MissingColumnError, columns: list[str], key: str) -> Table:
+def _asked(missing: MissingColumnError, columns: list[str], key: str) -> str | None:
+    """The column that stands for a missing one, or None to do without it."""
     notice = st.empty()
     chosen = st.selectbox(
         md(f"Which column is “{missing.column}”?"), [*range(len(columns)), _WITHOUT], None,
@@ -58,12 +62,7 @@ def _with_column(table: Table, missing: MissingColumnError, columns: list[str], 
     if chosen is None:
         notice.warning(md(missing), icon=":material/help:")
         st.stop()
-    if chosen == _WITHOUT:
-        return replace(table, frame=table.frame.assign(**{missing.column: np.nan}))
-    units = table.units | {missing.column: table.units.get(columns[chosen], "")}
-    return replace(
-        table, frame=table.frame.assign(**{missing.column: table.frame[columns[chosen]]}), units=units
-    )
+    return None if chosen == _WITHOUT else columns[chosen]
 
 
 def template(model: Model) -> bytes:

@@ -20,7 +20,7 @@ from tests.data.plants import LIGHT, POWER, WIND, solar, table, turbine
 def found(frame, target=POWER, **settings):
     recipe = Recipe(target=target, inputs=tuple(frame.columns.drop(target)), **settings)
     findings = run_checks(select_and_unfold([table(frame)], recipe.steps, Ledger()), recipe)
-    assert len(findings) == 10
+    assert len(findings) == 12 + bool(recipe.capacity)
     assert all(finding.marked for finding in findings if finding.count)
     return {finding.key: finding.count for finding in findings if finding.count}
 

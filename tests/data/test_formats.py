@@ -131,7 +131,7 @@ def test_dates_that_a_spreadsheet_half_converted_are_swapped_back():
         (b'{"power": [1, 2]}', "JSON"),
         (bytes(range(256)) * 4, "binary"),
         (gzip.compress(CSV * 50)[:40], "damaged"),
-        (zipped({"a.csv": CSV, "b.csv": CSV}), "“a.csv” and “b.csv”"),
+        (zipped({"a.csv": b"", "b.csv": b""}), "“a.csv”: The file is empty"),
         (zipped({"a.csv": CSV})[:50], "damaged"),
         (b"PAR1 and nothing else", "Parquet"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "workbook"),

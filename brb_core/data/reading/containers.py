@@ -15,18 +15,22 @@ from typing import IO, Any, Literal
 from brb_core.data.reading.remarks import quoted
 from brb_core.errors import InputError
 from brb_core.files import FilePath
-from brb_core.text import listing
 
 MAX_BYTES = 250 * 2**20  # once unpacked
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
+MAX_FILES = 2_000  # in a zip, or given at once
 MAX_CELLS = 125_000_000  # as many as MAX_BYTES of text can hold
 
 _PIECE = 2**20
 _MAX_LAYERS = 3
 _PACKERS: dict[bytes, tuple[str, Any]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
-    b"BZh9": ("bzip2", bz2.open),
+    **{
+        b"BZh%d" % level + block: ("bzip2", bz2.open)
+        for level in range(1, 10)
+        for block in (b"1AY", b"\x17rE")
+    },
     b"\xfd7zXZ": ("xz", lzma.open),
 }
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -63,9 +67,10 @@ class Content:
 
     opener: Callable[[], Any]  # gives a context manager of a binary stream
     name: str = "the file"
-    kind: Literal["text", "workbook", "parquet"] = "text"
+    kind: Literal["text", "workbook", "parquet", "several"] = "text"
     notes: tuple[str, ...] = ()
     size: int = 0  # in bytes, where that is known without unpacking
+    members: tuple[str, ...] = ()  # the files of a zip that holds several
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -120,7 +125,7 @@ def unpack(source: FilePath | bytes, *, limited: bool = True) -> Content:
             return replace(content, kind="workbook")
         if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             content = _from_zip(content, limited)
-            if content.kind == "workbook":
+            if content.kind != "text":
                 return content
         elif packer := next((found for mark, found in _PACKERS.items() if start.startswith(mark)), None):
             content = _inside(content, packer[1], f"Unpacked from {packer[0]}.")
@@ -142,6 +147,13 @@ def _inside(outer: Content, unwrap: Callable[[IO[bytes]], Any], note: str) -> Co
     return Content(opener, outer.name, notes=(*outer.notes, note))
 
 
+def members(content: Content) -> Iterator[tuple[str, bytes]]:
+    """The name and bytes of each file in a zip that holds several."""
+    with in_memory(content.whole()).open() as stream, zipfile.ZipFile(stream) as archive:
+        for name in content.members:
+            yield name, archive.read(name)
+
+
 def _from_zip(content: Content, limited: bool) -> Content:
     with content.open() as stream, zipfile.ZipFile(stream) as archive:
         entries = archive.infolist()
@@ -154,11 +166,15 @@ def _from_zip(content: Content, limited: bool) -> Content:
         if not entry.is_dir()
         and not any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(entry.filename).parts)
     ]
-    if len(files) != 1:
-        held = listing(quoted(entry.filename) for entry in files) or "no file"
-        raise InputError(f"The zip holds {held}, but it must hold one table alone.")
-    if files[0].flag_bits & 1:
+    if not files:
+        raise InputError("The zip holds no file.")
+    if any(entry.flag_bits & 1 for entry in files):
         raise InputError("The zip is protected by a password. Unpack it first.")
+    if len(files) > 1:
+        check_size(size=sum(entry.file_size for entry in files))
+        if len(files) > MAX_FILES:
+            raise InputError(f"The zip holds {len(files):,} files, and the limit is {MAX_FILES:,}.")
+        return replace(content, kind="several", members=tuple(entry.filename for entry in files))
     check_size(size=files[0].file_size if limited else 0)
     note = f"Unpacked {quoted(files[0].filename, 80)} from the zip."
     return _inside(content, lambda packed: zipfile.ZipFile(packed).open(files[0].filename), note)

@@ -30,6 +30,7 @@ _HEAD_LINES, _HEAD_SIZE = 600, 150_000
 _QUOTED_LINES = 30  # the most that one quoted cell may span
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _WORDS = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\s\])]*[\])])?)')
+JSON_START = re.compile(r'(?:\[\s*)?\{\s*"|\[\s*\[')
 _SHIFTED = "the cells do not line up with the columns, so the numbers are read as missing"
 
 
@@ -160,9 +161,17 @@ class Delimited:
         with self._content.open() as stream:
             yield io.TextIOWrapper(stream, self.encoding, errors="replace", newline=None)
 
+    def text(self) -> str:
+        """The whole file, up to the size limit."""
+        with io.TextIOWrapper(io.BytesIO(self._content.whole()), self.encoding, "replace") as stream:
+            return stream.read().replace("\0", "").lstrip("\ufeff")
+
     def _first_lines(self, after: int) -> list[str]:
         lines: list[str] = []
         size = 0
+        with self._open() as text:
+            if JSON_START.match(start := text.read(200).lstrip("\ufeff \t\n")):
+                return [" ".join(start.split())]  # it may be one line of any length
         with self._open() as text:
             while len(lines) < after + _HEAD_LINES and (size < _HEAD_SIZE or len(lines) < after + 60):
                 if not (line := _line(text)):

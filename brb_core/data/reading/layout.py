@@ -190,6 +190,13 @@ def _find_header(above: Sequence[Row], body: _Body) -> Row | None:
     return upper if adjacent and worded and full and not numbered else last
 
 
+def _describes_site(row: Row, body: _Body) -> bool:
+    """Whether a line above rows of bare numbers gives a place, such as "48.00 11.00 400 m", and not names."""
+    measured = sum(kind_of(cell) == Kind.NUMBER and not cell.isdecimal() for cell in row.cells)
+    cells = filled_length(row.cells)
+    return body.date_at is None and cells < len(body.used) and (measured >= 2 or 3 * cells <= len(body.used))
+
+
 def _row_at(rows: Sequence[Row], line: int, what: str) -> Row | None:
     found = next((row for row in rows if row.line == line), None)
     if line and found is None:
@@ -215,6 +222,8 @@ def find_layout(head: Sequence[Row], options: ReadOptions, separator: str, remar
         above = [row for row in rows if row.line < start and row.line != options.units_line]
         if options.header_line is None:
             header = _find_header(above, body)
+            if header and not options.literal_layout and _describes_site(header, body):
+                header = None
     else:  # nothing but text
         if options.header_line is None:
             header = max(rows[:_HEADER_REACH], key=lambda row: sum(map(bool, row.cells)))

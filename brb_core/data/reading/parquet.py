@@ -36,6 +36,19 @@ def _cells(array: Any) -> Cells:
     return Cells(array.cast(pa.string()).fill_null(""))
 
 
+def _is_binary(file: Any, field: Any) -> bool:
+    """Whether a column holds bytes that are not text. Some programs store text as bytes."""
+    kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+    if "binary" not in str(kind) and not isinstance(kind, pa.BaseExtensionType):
+        return False
+    try:
+        for batch in file.iter_batches(columns=[field.name], use_threads=False):
+            _cells(batch.column(0))
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return True
+    return False
+
+
 class Parquet:
     """A Parquet file. Its rows are counted as lines, from 1."""
 
@@ -48,6 +61,9 @@ class Parquet:
             about, fields = file.metadata, list(file.schema_arrow)
             size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
             check_size(size=size * limited, rows=about.num_rows * limited, columns=len(fields))
+            binary = [f.name for f in fields if not pa.types.is_nested(f.type) and _is_binary(file, f)]
+        if binary:
+            remarks.notes.append(f"Left out {listing(map(quoted, binary))}, whose cells hold binary data.")
         self._limited = limited
         if nested := [quoted(field.name) for field in fields if pa.types.is_nested(field.type)]:
             remarks.notes.append(f"Left out {listing(nested)}, whose cells hold lists or records.")
@@ -55,7 +71,9 @@ class Parquet:
         self._kept = [
             at
             for at, field in enumerate(fields)
-            if not pa.types.is_nested(field.type) and not (row_labels[at] and _is_number(field.type))
+            if not pa.types.is_nested(field.type)
+            and field.name not in binary
+            and not (row_labels[at] and _is_number(field.type))
         ]
         if not self._kept or not about.num_rows:
             raise InputError("The file has no rows.")

@@ -37,6 +37,9 @@ class Remarks:
     questions: list[Question] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)
     mended: dict[str, int] = field(default_factory=dict)
+    inner_header: bool = (
+        False  # whether a line of words stands among the rows, as another table's names would
+    )
     _lines: dict[str, list[int]] = field(default_factory=dict)
 
     def ask(self, question: Question) -> None:

@@ -10,6 +10,7 @@ from brb_core.data.reading.cells import Block, Typed
 from brb_core.data.reading.layout import COMMENT, TableLayout, one_line
 from brb_core.data.reading.remarks import Remarks
 from brb_core.data.reading.shapes import VALUES, Kind
+from brb_core.data.reading.timenames import names_time, parts_named
 from brb_core.data.units import is_unit, tidy_unit
 from brb_core.errors import InputError
 
@@ -23,7 +24,12 @@ _UNLABELLED_TOTALS = 3
 
 
 def data_rows(
-    blocks: Iterable[Block], layout: TableLayout, remarks: Remarks, legend: dict[str, str]
+    blocks: Iterable[Block],
+    layout: TableLayout,
+    remarks: Remarks,
+    legend: dict[str, str],
+    *,
+    literal: bool = False,
 ) -> Iterator[Block]:
     """The blocks, without the lines that are not data. Units that a footer lists go into `legend`."""
     stream = iter(blocks)
@@ -37,7 +43,7 @@ def data_rows(
             block = following
             continue
         filled = np.any([cells.kinds for cells in block.columns], axis=0)
-        kept = _sift(block, filled, layout, remarks, legend, last=following is None)
+        kept = _sift(block, filled, layout, remarks, legend, last=following is None, literal=literal)
         end = np.flatnonzero(kept).max(initial=0) if following is None else len(block)
         remarks.skip("left empty", block.lines[:end][~filled[:end]].tolist())
         if kept.any():
@@ -46,7 +52,14 @@ def data_rows(
 
 
 def _sift(
-    block: Block, used: Bools, layout: TableLayout, remarks: Remarks, legend: dict[str, str], *, last: bool
+    block: Block,
+    used: Bools,
+    layout: TableLayout,
+    remarks: Remarks,
+    legend: dict[str, str],
+    *,
+    last: bool,
+    literal: bool,
 ) -> Bools:
     kinds = np.array([cells.kinds for cells in block.columns])  # (columns, rows)
     kept = used.copy()
@@ -68,7 +81,16 @@ def _sift(
         marked = [
             bool(COMMENT.match(s) or (not dated and _SUMMARY.fullmatch(s.rstrip(":")))) for s in labels.shapes
         ]
-        doubtful |= np.array(marked)[labels.codes] & (kinds[0] == Kind.TEXT)
+        summary = np.array(marked)[labels.codes] & (kinds[0] == Kind.TEXT)
+        if not literal and layout.kinds[0] == Kind.TEXT:  # a site may be called Total: it has many whole rows
+            commented = np.array([bool(COMMENT.match(shape)) for shape in labels.shapes])[labels.codes]
+            timed = [
+                at for at in valued if names_time(layout.names[at]) or parts_named({at: layout.names[at]})
+            ]
+            whole = (kinds[timed or valued] > Kind.BLANK).all(axis=0)
+            many = labels.counts[labels.codes] >= max(2, np.median(labels.counts) / 2)
+            summary &= commented | ~(whole & many & sound)
+        doubtful |= summary
     end = int(np.flatnonzero(kept & ~doubtful).max(initial=-1))
     tail = int(doubtful[end + 1 :].sum())
     header = [name for name in layout.header if name]
@@ -79,6 +101,8 @@ def _sift(
         full = all(kinds[column, row] != Kind.BLANK for column in valued if column != key)
         like_data = full and (cells[key][:1].isdigit() or (not dated and len(valued) > 2))
         reason = None
+        if not has_value[row] and len(filled) > 1 and (has_value[row:].any() or not last):
+            remarks.inner_header = True
         if filled == header:
             reason = "repeating the header"
         elif (

@@ -100,7 +100,7 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember décembre diciembre dicembre dezembro",
 )
-_ZONES = {
+ZONES = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 60, "bst": 60, "cet": 60, "mez": 60, "cest": 120, "mesz": 120,
     "eet": 120, "eest": 180, "jst": 540, "aest": 600, "aedt": 660, "edt": -240, "est": -300, "cdt": -300,
     "mdt": -360, "mst": -420, "pdt": -420, "pst": -480,
@@ -216,7 +216,7 @@ def _assembled(shape: str, matches: list[re.Match[str] | None], ranged: bool) ->
     sign = {"": 0, "+": 1}.get(words.get("sign", ""), -1)
     return TimeShape(
         spans, month, words.get("joint", ""), half and ("am" if half[0] in "a上" else "pm"),
-        0 if sign else _ZONES.get(words.get("zone", "")), sign, ranged,
+        0 if sign else ZONES.get(words.get("zone", "")), sign, ranged,
     )  # fmt: skip
 
 

@@ -46,7 +46,7 @@ class Sheet:
     separator = ""
 
     def __init__(self, values: Values, name: str = "", names: Sequence[str] = ()) -> None:
-        self._values, self.name, self.names = values, name, tuple(names)
+        self.values, self.name, self.names = values, name, tuple(names)
         check_size(rows=len(values) - _HEAD_ROWS)
         width = max(map(len, values[:_HEAD_ROWS]), default=0)
         self.head = [
@@ -54,11 +54,15 @@ class Sheet:
             for line, row in enumerate(values[:_HEAD_ROWS], 1)
         ]
 
+    def rows(self) -> Iterator[Row]:
+        """Every row as text."""
+        return (Row(line, [_text(value) for value in row]) for line, row in enumerate(self.values, 1))
+
     @property
     def weight(self) -> float:
         """About how many numbers and times it holds."""
         count = sum(kind_of(cell) in VALUES for row in self.head for cell in row.cells)
-        return count * len(self._values) / max(1, len(self.head))
+        return count * len(self.values) / max(1, len(self.head))
 
     def as_text(self) -> Content | None:
         """The lines of a delimited file that was pasted into the first column, if that is what this is."""
@@ -66,10 +70,10 @@ class Sheet:
         lines = [cells[0] for cells in filled if not any(cells[1:]) and kind_of(cells[0]) not in VALUES]
         if len(filled) < 2 or len(lines) < len(filled) or not re.search(r"\d[,;\t]", lines[len(lines) // 2]):
             return None
-        return in_memory("\n".join(_text(row[0]) if row else "" for row in self._values).encode())
+        return in_memory("\n".join(_text(row[0]) if row else "" for row in self.values).encode())
 
     def blocks(self, layout: TableLayout, remarks: Remarks) -> Iterator[Block]:
-        rows, columns = self._values[layout.data_line - 1 :], []
+        rows, columns = self.values[layout.data_line - 1 :], []
         for column in range(layout.width):
             values = [row[column] if column < len(row) else "" for row in rows]
             exact = np.array([value if isinstance(value, float | int) else np.nan for value in values], float)

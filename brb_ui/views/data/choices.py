@@ -9,6 +9,7 @@ from brb_core.data.pipeline import clean_and_join, select_and_unfold
 from brb_core.data.prepare import Prepared, Source, prepare
 from brb_core.data.reader import Table
 from brb_core.data.recipe import Recipe, Steps
+from brb_core.data.reshape import power_name
 from brb_core.data.series import Ledger, Series
 from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, suggest_recipe
 from brb_core.errors import InputError
@@ -52,20 +53,49 @@ class DataChoices:
         self.change(steps=self.recipe.steps.but(**changes))
 
     def read_as(self, file: int, options: ReadOptions) -> None:
+        moved = any(
+            getattr(options, own) != getattr(self.readings[file], own)
+            for own in ("zone", "written_in", "stamp")
+        )
         self.readings[file], self.touched = options, True
+        if moved and self.recipe:  # a lag that was measured on the old clock no longer holds
+            self.recipe = self.recipe.but(steps=self.recipe.steps.but(realign=None))
         if not self.chosen:
             self.recipe = None
+
+    def use_statements(self) -> None:
+        """Give up the meaning that a recipe of release 0.1.0 is kept to."""
+        self.readings = [options.but(literal=None) for options in self.readings]
+        self.change_steps(restarts={})
+
+    def choose_counters(self, chosen: list[str]) -> None:
+        """A column in use gives way to its rate, and a rate that is dropped to its column."""
+        assert self.recipe is not None
+        recipe = self.recipe
+        renamed = {name: power_name(name) for name in chosen if name not in recipe.steps.counters}
+        renamed |= {power_name(name): name for name in recipe.steps.counters if name not in chosen}
+        self.change_steps(counters=chosen)
+        self.change(
+            target=renamed.get(recipe.target, recipe.target),
+            inputs=[renamed.get(n, n) for n in recipe.inputs],
+        )
 
     def join(self, source: Source | None) -> None:
         """Join a file, or with None drop the joined ones. The inputs are suggested afresh."""
         if source:
             self.sources.append(source)
-            self.readings.append(ReadOptions())
+            self.readings.append(ReadOptions(literal=self.readings[0].literal and "clock"))
         else:
             del self.sources[1:], self.readings[1:]
+            if self.recipe:
+                self.change_steps(
+                    counters=[
+                        own for own in self.recipe.steps.counters if power_name(own) == self.recipe.target
+                    ]
+                )
         if self.recipe:
             self.change(inputs=())
-            self.change_steps(add=[kind for kind in self.recipe.steps.add if kind != "hour"])
+            self.change_steps(add=[kind for kind in self.recipe.steps.add if kind != "hour"], realign=None)
             self.refill = True
 
     def choose_inputs(self, series: Series, inputs: list[str]) -> None:
@@ -133,6 +163,8 @@ def _fitted(recipe: Recipe, tables: list[Table], series: Series, refill: bool) -
     steps = recipe.steps
     if steps.night and not series.find(steps.night.column):
         steps = steps.but(night=None)
+    if steps.realign and steps.realign.target != target:
+        steps = steps.but(realign=None)
     if target is None or (not inputs and (refill or recipe.inputs)):
         fresh = suggest_recipe(tables, target, steps)
         return recipe.but(

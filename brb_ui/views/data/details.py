@@ -11,6 +11,7 @@ from brb_core.data.suggest import not_inputs
 from brb_core.text import counted
 from brb_ui.charts.data import correlation_chart, left_out_chart, ranking_chart, split_chart
 from brb_ui.safe import md
+from brb_ui.views.data.assumed import assumed
 from brb_ui.views.data.choices import Work
 from brb_ui.views.data.preparation import preparation
 from brb_ui.views.data.quality import checks, open_findings
@@ -25,6 +26,7 @@ def tabs(work: Work) -> None:
     views = {
         "Series": _series,
         "How the file was read": _reading,
+        "Assumptions": assumed,
         "Checks": checks,
         "Correlations": _correlations,
         "Preparation": preparation,

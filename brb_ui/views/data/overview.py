@@ -12,17 +12,17 @@ from brb_core.data.quantities import quantity_of
 from brb_core.data.suggest import constant_columns, not_inputs
 from brb_core.data.units import factor
 from brb_core.services.projects import first_change, same_rules_change
-from brb_core.text import counted, listing, number
+from brb_core.text import counted, listing
 from brb_core.workspace.store import Change
 from brb_ui.messages import confirm, guarded, progress_bar
 from brb_ui.safe import md
 from brb_ui.session import Context, open_project
 from brb_ui.views.data.choices import Work
 from brb_ui.views.data.preparation import join_file
+from brb_ui.views.data.quality import corrections
 from brb_ui.views.data.source import forget_choices
 from brb_ui.views.data.state import bound
 
-_OVER_CAPACITY = 1.1
 _FEW_DAYS = pd.Timedelta(days=14)
 
 
@@ -44,6 +44,7 @@ def choose_columns(work: Work) -> None:
         choices.change(
             target=name, inputs=[own for own in recipe.inputs if own != name], capacity=None, target_unit=""
         )
+        choices.change_steps(since=None, rescale=())
 
     time, target, unit, capacity, inputs = st.columns([4, 5, 2.4, 3.2, 13])
     bound(
@@ -84,29 +85,12 @@ def _sentence(work: Work) -> str:
         text += f", from {data.index[0]:%Y-%m-%d} to {data.index[-1]:%Y-%m-%d}{step}"
     if joined := listing(source.name for source in work.choices.sources[1:]):
         text += f", joined with {md(joined)}"
+    if (unit := work.recipe.steps.unit) and unit.total:
+        text += md(f", as the sum over “{unit.column}”")
     reasons = listing(
         f"{count:,} ({reason[0].lower()}{reason[1:]})" for reason, count in data.dropped.items()
     )
     return f"{text}. {md(f'Left out: {reasons}.') if reasons else 'None is left out.'}"
-
-
-def _check_capacity(work: Work) -> None:
-    """A capacity in the wrong unit would blank most of the target without a word."""
-    recipe = work.recipe
-    file = next((own for own in work.files if own.find(recipe.target) in own.numeric), None)
-    if not recipe.capacity or file is None:
-        return
-    over = file.values(recipe.target) > _OVER_CAPACITY * recipe.capacity
-    if over.mean() > 0.001:
-        unit = recipe.target_unit or work.series.units.get(recipe.target) or "the target's unit"
-        st.warning(
-            md(
-                f"{counted(int(over.sum()), 'value')} of the target are well "
-                f"above a capacity of {number(recipe.capacity)}. "
-                f"Is that in {unit}? Those more than 30% above it count as impossible."
-            ),
-            icon=":material/warning:",
-        )
 
 
 def _caution(work: Work) -> None:
@@ -137,7 +121,15 @@ def answer(context: Context, work: Work) -> None:
     for finding in work.findings:
         if finding.count and finding.key in ("counter", "giveaway") and not finding.is_fixed(work.recipe):
             st.warning(md(f"{finding.text} See Checks."), icon=":material/warning:")
-    _check_capacity(work)
+        elif (
+            finding.count and finding.key in ("lag", "change", "above") and not finding.is_fixed(work.recipe)
+        ):
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.warning(md(finding.text), icon=":material/warning:")
+                for label, steps in corrections(finding).items():
+                    st.button(
+                        label, f"data-correct-{label}", on_click=partial(work.choices.change_steps, **steps)
+                    )
     _caution(work)
     blocked = work.data is None or not context.can_edit
     words, buttons = st.columns([3, 2], vertical_alignment="center")

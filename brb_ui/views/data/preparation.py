@@ -5,13 +5,17 @@ from typing import Any
 
 import streamlit as st
 
+from brb_core.data.bundles import gathered
 from brb_core.data.derived import ADDED_COLUMNS, HOUR_OF_DAY
+from brb_core.data.plants import names_in
 from brb_core.data.prepare import Source
 from brb_core.data.recipe import Added, Night, Site, Unfold, UnitChoice
-from brb_core.data.reshape import day_slots, power_name, unit_labels
+from brb_core.data.reshape import day_slots
 from brb_core.data.series import Series
 from brb_core.data.suggest import night_threshold, unit_columns
+from brb_ui.messages import guarded
 from brb_ui.safe import md
+from brb_ui.views.data.assumed import plant_choice
 from brb_ui.views.data.choices import Work
 from brb_ui.views.data.state import bound, remembered
 
@@ -50,22 +54,11 @@ def _shape(work: Work) -> None:
     labelling = remembered("unit-columns", choices.sources[:1], reading, lambda: unit_columns(raw))
     labelling = [*labelling, *(name for name in raw.names if name not in raw.numeric)]
 
-    def labels(column: str) -> list[str]:
-        return [str(label) for label in unit_labels(raw, column).dropna().unique()[:5000]]
-
     def set_unit(column: str | None) -> None:
-        choices.change_steps(unit=UnitChoice(column=column, value=labels(column)[0]) if column else None)
-        choices.change(inputs=[name for name in work.recipe.inputs if name != column])
-
-    def set_counters(chosen: list[str]) -> None:
-        recipe = work.recipe
-        renamed = {name: power_name(name) for name in chosen if name not in steps.counters}
-        renamed |= {power_name(name): name for name in steps.counters if name not in chosen}
-        choices.change_steps(counters=chosen)
-        choices.change(
-            target=renamed.get(recipe.target, recipe.target),
-            inputs=[renamed.get(n, n) for n in recipe.inputs],
+        choices.change_steps(
+            unit=UnitChoice(column=column, value=names_in(raw, column)[0]) if column else None
         )
+        choices.change(inputs=[name for name in work.recipe.inputs if name != column])
 
     if labelling or steps.unit:
         _optional(
@@ -75,12 +68,8 @@ def _shape(work: Work) -> None:
             labelling,
             set_unit,
         )
-    if (unit := steps.unit) and raw.find(unit.column):
-        bound(
-            st.selectbox, "Plant or turbine", "data-unit-value", unit.value,
-            lambda new: choices.change_steps(unit=unit.but(value=new)),
-            options=list(dict.fromkeys([*labels(unit.column), unit.value])),
-        )  # fmt: skip
+    if steps.unit and raw.find(steps.unit.column):
+        plant_choice(work, "data-unit-value")
     if (slots := day_slots(raw)) or steps.unfold:
         fresh = Unfold(name="Value") if raw.find("Power") else Unfold()
         bound(
@@ -100,7 +89,7 @@ def _shape(work: Work) -> None:
     )  # fmt: skip
     columns = [*(name for file in work.files for name in file.numeric), *steps.counters]
     bound(
-        st.multiselect, "Counters to turn into power", "data-counters", list(steps.counters), set_counters,
+        st.multiselect, "Counters to turn into power", "data-counters", list(steps.counters), choices.choose_counters,
         options=list(dict.fromkeys(columns)), placeholder=_NONE,
     )  # fmt: skip
 
@@ -232,11 +221,14 @@ def join_file(work: Work, label: str) -> None:
     key = f"data-join-{label}-{choices.origin}-{len(choices.sources)}"
 
     def uploaded() -> None:
-        if file := st.session_state[key]:
-            choices.join(Source(file.name, file.getvalue()))
+        with guarded():
+            for source in gathered(
+                [Source(file.name, file.getvalue()) for file in st.session_state[key]], apart=True
+            ):
+                choices.join(source)
 
     if joined := [source.name for source in choices.sources[1:]]:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(md(f"Joined on time: {', '.join(joined)}."))
             st.button("Stop joining", f"stop-{key}", on_click=choices.join, args=(None,))
-    st.file_uploader(label, key=key, on_change=uploaded)
+    st.file_uploader(label, key=key, on_change=uploaded, accept_multiple_files=True)

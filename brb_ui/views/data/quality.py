@@ -1,5 +1,7 @@
 """The Checks tab: each check's count, chart and choice."""
 
+from typing import Any
+
 import streamlit as st
 
 from brb_core.data.checks import VALUE_CHECKS, DataFinding
@@ -16,6 +18,34 @@ _FILLED_ROWS = 3
 
 def open_findings(work: Work) -> list[DataFinding]:
     return [finding for finding in work.findings if finding.count and not finding.is_fixed(work.recipe)]
+
+
+def corrections(finding: DataFinding) -> dict[str, dict[str, Any]]:
+    """The changes of steps that deal with a lag or a change of capacity, by what to call them."""
+    if finding.realign:
+        return {"Correct the clock": {"realign": finding.realign}}
+    if finding.changes:
+        return {
+            "Train on the time since": {"since": finding.changes[-1].before, "rescale": ()},
+            "Rescale earlier output": {"since": None, "rescale": finding.changes},
+        }
+    return {}
+
+
+def _correction(work: Work, finding: DataFinding) -> None:
+    steps = work.recipe.steps
+    undone: dict[str, Any] = {"realign": None} if finding.key == "lag" else {"since": None, "rescale": ()}
+    offered = {"Leave it as it is": undone} | corrections(finding)
+    present = {name: getattr(steps, name) for name in undone}
+    if present not in offered.values():
+        offered["Keep the saved correction"] = present
+    if len(offered) > 1:
+        bound(
+            st.radio, "What to do", f"data-fix-{finding.key}",
+            next(label for label, own in offered.items() if own == present),
+            lambda label: work.choices.change_steps(**offered[label]),
+            options=list(offered), horizontal=True, label_visibility="collapsed",
+        )  # fmt: skip
 
 
 def checks(work: Work) -> None:
@@ -83,7 +113,9 @@ def _choice(work: Work, finding: DataFinding) -> None:
     elif key == "giveaway" and finding.count:
         rest = [name for name in recipe.inputs if name not in finding.columns]
         st.button("Remove from the inputs", on_click=choices.choose_inputs, args=(work.series, rest))
-    elif key not in ("counter", "giveaway"):
+    elif key in ("lag", "change"):
+        _correction(work, finding)
+    elif key not in ("counter", "giveaway", "above"):
         bound(
             st.toggle, "Leave these rows out, of testing too: scores then describe normal running only", widget,
             key in steps.leave_out, leave_out,

@@ -11,6 +11,7 @@ from brb_core.data.new_rows import read_for_model
 from brb_core.data.options import SEPARATORS, ReadOptions
 from brb_core.data.prepare import Source
 from brb_core.data.reader import Table
+from brb_core.data.reading.clock import STAMPS
 from brb_core.data.recipe import Recipe
 from brb_core.errors import InputError
 from brb_core.text import counted
@@ -158,5 +159,61 @@ def overrides(table: Table | None, key: str, options: ReadOptions, change: Chang
         third[3].text_input, "Time zone", "zone", options.zone or "", placeholder="As written",
         help="Such as Europe/Berlin or UTC+8. Times with an offset are converted to it.",
     )  # fmt: skip
-    if options.given:
-        st.button("Guess everything again", f"{key}-reset", on_click=change, args=(ReadOptions(),))
+    for place, name in zip(st.columns(4), ("written_in", "stamp", "table", "sensors"), strict=True):
+        with place:
+            meaning_control(name, table, f"{key}-{name}-{table is None}", options, change)
+    if table and (numbers := [str(name) for name in table.frame.select_dtypes("number")]):
+        _unit_control(table, numbers, key, options, change)
+    if set(options.given) - {"literal"}:
+        st.button(
+            "Guess everything again",
+            f"{key}-reset",
+            on_click=change,
+            args=(ReadOptions(literal=options.literal),),
+        )
+
+
+def _unit_control(table: Table, numbers: list[str], key: str, options: ReadOptions, change: Change) -> None:
+    first, second, _ = st.columns([1, 1, 2])
+    column = first.selectbox("Set the unit of", numbers, key=f"{key}-unit-of")
+    bound(
+        second.text_input, "To", f"{key}-unit-{column}", table.units.get(column, ""),
+        lambda unit: change(options.but(units=(options.units or {}) | {column: unit.strip()})),
+        placeholder="Such as km/h",
+    )  # fmt: skip
+
+
+def meaning_control(
+    name: str, table: Table | None, key: str, options: ReadOptions, change: Change, **settings: Any
+) -> None:
+    """The control for one of the options that say what a file means: written_in, stamp, table or sensors."""
+    given = getattr(options, name)
+    if name == "written_in" or (name == "table" and table is None):
+        label, hint = (
+            ("Times are written in", "Such as UTC+8, or none")
+            if name == "written_in"
+            else ("Table", "A name or a number")
+        )
+        bound(
+            st.text_input, label, key, given or "", lambda new: change(options.but(**{name: new.strip() or None})),
+            placeholder=f"Automatic: {table.zone}" if table and table.zone else hint, **settings,
+        )  # fmt: skip
+        return
+    columns = (
+        [str(own) for own in (table.read_as.sensors, *table.frame.select_dtypes(exclude="number")) if own]
+        if table
+        else []
+    )
+    label, names = {
+        "stamp": ("A time marks", STAMPS),
+        "table": ("Table", {own: own for own in (table.tables if table else ())}),
+        "sensors": ("Sensors are named in", {"": "no column"} | {own: own for own in columns}),
+    }[name]
+    names = {**({} if given is None else {given: given}), **names}
+    guess, values = getattr(table.read_as, name) if table and given is None else None, [None, *names]
+    automatic = "Automatic" + (f": {guess}" if guess else "")
+    bound(
+        st.selectbox, label, key, values.index(given), lambda at: change(options.but(**{name: values[at]})),
+        options=range(len(values)), format_func=lambda at: names[values[at] or ""] if at else automatic,
+        disabled=not names, **settings,
+    )  # fmt: skip

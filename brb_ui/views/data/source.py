@@ -4,11 +4,15 @@ from functools import partial
 from pathlib import PurePath
 
 import streamlit as st
+from streamlit.runtime.uploaded_file_manager import UploadedFile
 
+from brb_core.data.bundles import gathered
 from brb_core.data.prepare import Source
 from brb_core.data.reader import Table
 from brb_core.data.samples import SAMPLES
 from brb_core.errors import InputError
+from brb_core.text import listing
+from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views.data.choices import DataChoices
@@ -16,6 +20,7 @@ from brb_ui.views.data.reading import ask, overrides, table_of
 from brb_ui.views.data.state import bound
 
 _NEW, _OWN, _UPLOADS = "data-new", "data-own", "data-uploads"
+_SEEN, _USED = "data-uploads-seen", "data-uploads-used"
 
 
 def forget_choices() -> None:
@@ -29,11 +34,22 @@ def choose_source(context: Context) -> DataChoices | None:
     """The choices to work on; None for a model with no data while nothing is chosen."""
     upload_key = f"data-upload-{st.session_state.get(_UPLOADS, 0)}"
 
-    def uploaded() -> None:
+    def use(files: list[UploadedFile]) -> None:
         st.session_state.pop(_NEW, None)
-        if file := st.session_state[upload_key]:
-            source = Source(file.name, file.getvalue())
-            st.session_state[_NEW] = DataChoices.of("upload", PurePath(file.name).stem or file.name, [source])
+        st.session_state[_USED] = [file.file_id for file in files]
+        with guarded():
+            if sources := gathered([Source(file.name, file.getvalue()) for file in files]):
+                title = PurePath(sources[0].name).stem or sources[0].name
+                st.session_state[_NEW] = DataChoices.of("upload", title, sources)
+
+    def uploaded() -> None:
+        """Files that come together are used together, and in place of earlier ones."""
+        files, used = st.session_state[upload_key], st.session_state.get(_USED, [])
+        added = [file for file in files if file.file_id not in st.session_state.get(_SEEN, ())]
+        st.session_state[_SEEN] = [file.file_id for file in files]
+        now = added or [file for file in files if file.file_id in used] or files
+        if [file.file_id for file in now] != used:
+            use(now)
 
     def picked(origin: str) -> None:
         forget_choices()
@@ -47,9 +63,10 @@ def choose_source(context: Context) -> DataChoices | None:
     )
     names |= {key: f"Sample: {sample.title}" for key, sample in SAMPLES.items() if sample.recipe}
     left, right = st.columns([3, 2])
-    left.file_uploader(
-        "Upload a file", key=upload_key, on_change=uploaded,
-        help="CSV, TSV, TXT, DAT, Excel or Parquet; also gzipped, or alone in a zip.",
+    held = left.file_uploader(
+        "Upload a file", key=upload_key, on_change=uploaded, accept_multiple_files=True,
+        help="CSV, TSV, TXT, DAT, Excel, Parquet, JSON or EPW; also gzipped or zipped. Give several at once, such as "
+        "one for each month, or power and weather.",
     )  # fmt: skip
     with right:
         origin = choices.origin if choices else ""
@@ -62,6 +79,10 @@ def choose_source(context: Context) -> DataChoices | None:
             options=list(names),
             format_func=names.get,
         )
+    if idle := [file.name for file in held if file.file_id not in st.session_state.get(_USED, ())]:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.caption(md(f"Uploaded earlier, and not used: {listing(idle, 3)}."), width="content")
+            st.button("Use all the files together", type="tertiary", on_click=use, args=(held,))
     if choices and choices.origin in SAMPLES:
         st.caption(md(SAMPLES[choices.origin].about))
     return choices or _own_choices(context)
