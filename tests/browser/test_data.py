@@ -55,3 +55,27 @@ def test_a_hand_written_model_gets_data_and_keeps_its_rules(workspace, plant_cha
     assert saved.recipe.inputs == (LIGHT, "Air temperature [°C]", "Voltage [V]")
     assert saved.recipe.steps == SAMPLES["serf_west"].recipe.steps
     assert (saved.base.beliefs == model.base.beliefs).all()
+
+
+def test_monthly_files_with_late_weather_and_a_larger_plant_are_put_right(
+    workspace, project, visitor, tmp_path
+):
+    frame = solar(24)
+    frame.loc["2024-06-13":, POWER] *= 2
+    files = {
+        "weather.csv": frame[[LIGHT]].shift(2, "h"),
+        "early.csv": frame[[POWER]][:1000],
+        "late.csv": frame[[POWER]][1000:],
+    }
+    for name, part in files.items():
+        part.to_csv(tmp_path / name)
+    visitor.open("data").upload([tmp_path / name for name in files]).sees("joined with weather.csv")
+    visitor.sees("2 hours later throughout").press("Correct the clock")
+    visitor.sees("times as much from 2024-06-13").press("Train on the time since").sees("from 2024-06-13 to")
+    visitor.pick("Assumptions").sees("2 files are read as one table").fill(f"Unit of {LIGHT}", "W/m2").press(
+        TRAIN
+    )
+    expect(visitor.page).to_have_title("Home · BRB Workbench")
+    recipe = workspace.model(workspace.projects()[0].id, 1).recipe
+    assert (recipe.steps.realign.shifts[0].minutes, recipe.steps.since) == (120, "2024-06-13 00:00")
+    assert recipe.joined[0].units == {LIGHT: "W/m2"}

@@ -32,15 +32,27 @@ def findings(tables, recipe):
 @pytest.mark.parametrize(
     ("heading", "preamble", "minutes"),
     [
-        ("timestamp_utc", "", 0), ("DateTimeUTC", "", 0), ("Time (GMT-5)", "", -300), ("Zeit [MEZ]", "", 60),
-        ("MTU (CET/CEST)", "", 120), ("Time (UTC+05:30)", "", 330), ("Time [Asia/Tokyo]", "", 540), ("时间(北京时间)", "", 480),
-        ("Time", "# All times are in UTC\n", 0), ("Time", "Zeitzone,Europe/Berlin\n", 120), ("Time", "tz=-7\n", -420),
-        ("Time", "Lat,Lon,Time Zone,Local Time Zone\n40.5,-108.5,0,-7\n", 0), ("Time", "UTC offset: +09:30\n", 570),
-        ("Time", "# Time reference: Universal time (UT)\n", 0), ("Time", "Timezone: (UTC+01:00) Amsterdam\n", 60),
-        ("Time", "", None), ("Time", "Exported at 2031-06-02 08:00 UTC\n", None), ("Time West", "", None),
+        ("timestamp_utc", "", 0),
+        ("DateTimeUTC", "", 0),
+        ("Time (GMT-5)", "", -300),
+        ("Zeit [MEZ]", "", 60),
+        ("MTU (CET/CEST)", "", 120),
+        ("Time (UTC+05:30)", "", 330),
+        ("Time [Asia/Tokyo]", "", 540),
+        ("时间(北京时间)", "", 480),
+        ("Time", "# All times are in UTC\n", 0),
+        ("Time", "Zeitzone,Europe/Berlin\n", 120),
+        ("Time", "tz=-7\n", -420),
+        ("Time", "Lat,Lon,Time Zone,Local Time Zone\n40.5,-108.5,0,-7\n", 0),
+        ("Time", "UTC offset: +09:30\n", 570),
+        ("Time", "# Time reference: Universal time (UT)\n", 0),
+        ("Time", "Timezone: (UTC+01:00) Amsterdam\n", 60),
+        ("Time", "", None),
+        ("Time", "Exported at 2031-06-02 08:00 UTC\n", None),
+        ("Time West", "", None),
         ("Local time", "Plant West\n", None),
     ],
-)  # fmt: skip
+)
 def test_a_zone_is_used_wherever_it_is_stated(heading, preamble, minutes):
     read = small(heading, preamble)
     assert str(read.frame.index[0]) == "2031-06-01 10:00:00"
@@ -56,12 +68,19 @@ def test_a_stated_zone_is_converted_by_zone_and_replaced_by_written_in():
 @pytest.mark.parametrize(
     ("heading", "preamble", "stamp"),
     [
-        ("PeriodEnd", "", "end"), ("interval_start_utc", "", "start"), ("Hour Ending", "", "end"), ("EndTime", "", "end"),
-        ("Zeit von", "", "start"), ("time_mid", "", "middle"), ("Time", "Timestamps mark the end of the interval\n", "end"),
-        ("Time", "Values are means over the preceding hour\n", "end"), ("Time", "Start: 2031-06-01\nEnd: 2031-06-02\n", ""),
-        ("Calendar time", "", ""), ("Time (Central Time)", "", ""),
+        ("PeriodEnd", "", "end"),
+        ("interval_start_utc", "", "start"),
+        ("Hour Ending", "", "end"),
+        ("EndTime", "", "end"),
+        ("Zeit von", "", "start"),
+        ("time_mid", "", "middle"),
+        ("Time", "Timestamps mark the end of the interval\n", "end"),
+        ("Time", "Values are means over the preceding hour\n", "end"),
+        ("Time", "Start: 2031-06-01\nEnd: 2031-06-02\n", ""),
+        ("Calendar time", "", ""),
+        ("Time (Central Time)", "", ""),
     ],
-)  # fmt: skip
+)
 def test_what_a_time_marks_is_read_and_can_be_overridden(heading, preamble, stamp):
     assert small(heading, preamble).stamp == stamp
     assert small(heading, preamble, stamp="instant").stamp == "instant"

@@ -24,12 +24,22 @@ ZONES = {
 }
 # Each unit, from the first one. The factors are written out here, apart from the product's.
 UNITS = {
-    "Irradiance": {"W/m2": lambda v: v, "kW/m²": lambda v: v / 1000, "J/m2": lambda v: v * 3600, "Wh/m²": lambda v: v},
-    "Wind speed": {"m/s": lambda v: v, "km/h": lambda v: v * 3.6, "mph": lambda v: v / 0.44704, "knots": lambda v: v * 3600 / 1852},
+    "Irradiance": {
+        "W/m2": lambda v: v,
+        "kW/m²": lambda v: v / 1000,
+        "J/m2": lambda v: v * 3600,
+        "Wh/m²": lambda v: v,
+    },
+    "Wind speed": {
+        "m/s": lambda v: v,
+        "km/h": lambda v: v * 3.6,
+        "mph": lambda v: v / 0.44704,
+        "knots": lambda v: v * 3600 / 1852,
+    },
     "Temperature": {"°C": lambda v: v, "K": lambda v: v + 273.15, "°F": lambda v: v * 1.8 + 32},
     "Pressure": {"hPa": lambda v: v, "Pa": lambda v: v * 100, "kPa": lambda v: v / 10},
     "Power": {"kW": lambda v: v, "W": lambda v: v * 1000, "MW": lambda v: v / 1000, "kWh": lambda v: v},
-}  # fmt: skip
+}
 WEATHER = list(UNITS)[:4]
 
 

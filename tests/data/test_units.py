@@ -26,11 +26,17 @@ def test_an_input_in_another_unit_is_converted_at_prediction(unit, noted):
 @pytest.mark.parametrize(
     ("trained", "given", "value", "expected"),
     [
-        ("wind_speed_ms", "wind_speed_kmh", 36, 10), ("Wind in m/s", "Wind (kt)", 10, 5.14444), ("temp_c", "temp_f", 212, 100),
-        ("T [deg C]", "T (K)", 300, 26.85), ("p [hPa]", "p [inHg]", 29.92, 1013.21), ("Load (MW)", "Load [KW]", 500, 0.5),
-        ("GHI (W/m2)", "GHI [MJ m-2]", 0.9, 1000), ("E [kWh]", "E [kW]", 8, 2), ("Dir [°]", "Dir [degrees]", 90, 90),
+        ("wind_speed_ms", "wind_speed_kmh", 36, 10),
+        ("Wind in m/s", "Wind (kt)", 10, 5.14444),
+        ("temp_c", "temp_f", 212, 100),
+        ("T [deg C]", "T (K)", 300, 26.85),
+        ("p [hPa]", "p [inHg]", 29.92, 1013.21),
+        ("Load (MW)", "Load [KW]", 500, 0.5),
+        ("GHI (W/m2)", "GHI [MJ m-2]", 0.9, 1000),
+        ("E [kWh]", "E [kW]", 8, 2),
+        ("Dir [°]", "Dir [degrees]", 90, 90),
     ],
-)  # fmt: skip
+)
 def test_units_are_converted_wherever_they_are_written(trained, given, value, expected):
     times = pd.date_range("2031-06-01", periods=40, freq="15min", name="Time")
     history = table(pd.DataFrame({trained: np.arange(40.0), "y": np.arange(40.0)}, times))
@@ -41,9 +47,14 @@ def test_units_are_converted_wherever_they_are_written(trained, given, value, ex
 
 @pytest.mark.parametrize(
     ("name", "change", "looks"),
-    [(LIGHT, lambda v: v / 1000, "kW/m²"), (AIR, lambda v: v + 273.15, "K"), (AIR, lambda v: v * 1.8 + 32, "°F"),
-     (AIR, lambda v: v - 3, None), (LIGHT, lambda v: v / 10, None)],
-)  # fmt: skip
+    [
+        (LIGHT, lambda v: v / 1000, "kW/m²"),
+        (AIR, lambda v: v + 273.15, "K"),
+        (AIR, lambda v: v * 1.8 + 32, "°F"),
+        (AIR, lambda v: v - 3, None),
+        (LIGHT, lambda v: v / 10, None),
+    ],
+)
 def test_values_with_no_unit_are_flagged_if_they_look_like_another(name, change, looks):
     data = prepare(table(solar()), Recipe(target=POWER, inputs=(name,)))
     new = table(change(solar()[name]).rename(name.split(" [")[0]))
