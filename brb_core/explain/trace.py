@@ -59,6 +59,7 @@ class Step:
     value : the expected value so far, in the target's unit.
     blend_formulas : how several rules become this piece; empty for a lone rule.
     degrees : for each of its rules, how well each of that rule's conditions is matched.
+    distrust : 1 − reliability, kept apart because it may be far too small to subtract from 1.
     """
 
     label: str
@@ -80,6 +81,7 @@ class Step:
     value: float
     blend_formulas: list[str]
     degrees: list[list[float]] = field(default_factory=list)
+    distrust: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -288,6 +290,7 @@ def _step(
         if len(rules) > 1 and weight > 0
         else [],
         degrees=[degrees(rule) for rule in rules.tolist()],
+        distrust=float(evidence.doubt[at]),
     )
 
 

@@ -167,7 +167,10 @@ def _fused(base: RuleBase, step: Step, before: Step | None) -> str:
     )
     if before is None or before.total <= 0:
         return f"{opening} The first estimate is {written_value(base, step.value)}."
+    # Among many grades, wholly reliable beliefs mostly miss each other even when they do not disagree.
+    multiplied = step.distrust + before.ignorance + before.doubt / before.total < 1e-6
+    even = f" (even beliefs would give {1 - 1 / len(base.grades):.0%})" if multiplied else ""
     return (
-        f"{opening} Conflict with the evidence before it is {step.conflict:.0%}. The estimate goes from "
+        f"{opening} Conflict with the evidence before it is {step.conflict:.0%}{even}. The estimate goes from "
         f"{written_value(base, before.value)} to {written_value(base, step.value)}."
     )

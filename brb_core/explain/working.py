@@ -195,9 +195,10 @@ def fusion(base: RuleBase, step: Step, before: Step | None) -> list[Working]:
     def seen(value: float) -> float:
         return value if value > _UNSEEN * scale else 0
 
-    w, i, c = step.weight, step.unassigned, seen(1 - step.reliability)
+    w, i, c = step.weight, step.unassigned, seen(step.distrust)
     u, d = seen(before.ignorance), seen(before.doubt / before.total)
     b, room = c + w * i, u + d
+    distrust = str(c) if 0 < c < 1e-5 else f"1 - {1 - c}"
     plain = not b and not room
     supports, lines = [], []
     for n, name in names:
@@ -218,7 +219,7 @@ def fusion(base: RuleBase, step: Step, before: Step | None) -> list[Working]:
         (
             "What this piece leaves open",
             "open = 1 - reliability + weight * ignorance",
-            [] if plain else [worked("Open", f"1 - {1 - c} + {w} * {i}", b)],
+            [] if plain else [worked("Open", f"{distrust} + {w} * {i}", b)],
         ),
         (
             "What the pieces before it left open",

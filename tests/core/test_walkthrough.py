@@ -67,6 +67,8 @@ def test_many_wholly_reliable_pieces_multiply():
     base = base.but(beliefs=random.dirichlet([3] * 13, len(base)))
     scenes = check(base, random.uniform(101_300, 101_303, 12))
     assert all("Bayes" in scene.working[0].heading for scene in scenes if scene.piece)
+    even = walkthrough(base, trace(base.but(beliefs=np.full((36, 13), 1 / 13)), np.zeros(12)))
+    assert "is 92% (even beliefs would give 92%)" in even[4].sentence
 
 
 def test_pieces_that_share_no_grade_keep_their_tiny_terms():
