@@ -49,7 +49,7 @@ def test_the_picture_steps_plays_and_keeps_its_place_on_a_phone(project, visitor
 
 def test_the_population_moves_when_played(project, visitor):
     plot = visitor.open("learn?step=10").main.locator(".js-plotly-plot")
-    dot = plot.locator(".scatterlayer .trace").first.locator(".point").first
+    dot = plot.locator(".subplot.xy .scatterlayer .point").first
     began = dot.get_attribute("transform")
     plot.locator(".updatemenu-button").first.click()
     expect(dot).not_to_have_attribute("transform", began)
