@@ -10,14 +10,15 @@ if TYPE_CHECKING:
     from brb_core.data.reader import read_table
     from brb_core.errors import InputError
     from brb_core.estimator import BRBRegressor, load
-    from brb_core.rules.constraints import Band, Bounds, Distance, Lock, Shape, Start, Trend
+    from brb_core.rules.constraints import Band, Bounds, Distance, Lock, Shape, Start
     from brb_core.rules.fusion import combine
+    from brb_core.rules.statements import Curve, Effect, Fixed, Point, Slope, Trend
 
 former_names.install()
 
 __all__ = [
-    "BRBRegressor", "Band", "Bounds", "Distance", "InputError", "Lock", "Shape", "Start", "Trend",
-    "combine", "load", "read_table",
+    "BRBRegressor", "Band", "Bounds", "Curve", "Distance", "Effect", "Fixed", "InputError", "Lock", "Point",
+    "Shape", "Slope", "Start", "Trend", "combine", "load", "read_table",
 ]  # fmt: skip
 
 # Imported on first use: scikit-learn and numba take a second that `brb --help` should not pay.

@@ -14,16 +14,18 @@ from brb_core.arrays import Floats
 from brb_core.data.categories import categories_of, holds_names, input_matrix, unseen_notes
 from brb_core.data.columns import numeric_column
 from brb_core.errors import InputError
+from brb_core.explain.table import rules_frame
 from brb_core.explain.trace import Trace, trace
+from brb_core.families import DEFAULT_FAMILY
 from brb_core.families.options import BuildOptions
 from brb_core.files import FilePath, read_bytes, write_bytes
 from brb_core.model.model import Model
 from brb_core.model.modelfile import from_json, to_json
-from brb_core.model.settings import TrainSettings
-from brb_core.rules.constraints import Constraint
-from brb_core.rules.table import rules_frame
+from brb_core.model.settings import AUTO, TrainSettings
+from brb_core.rules.constraints import Constraint, is_assumed
 from brb_core.rules.variables import TrainingData
 from brb_core.text import counted
+from brb_core.training.audit import warnings_for
 from brb_core.training.fitting import fit_model
 from brb_core.training.trainer import Observer
 
@@ -37,16 +39,20 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     Parameters
     ----------
-    family : "smooth", "dd-ibrb", "ibrb", "ibrb1", "brb-f", "classic" or "dbrb-i".
-    optimizer : "gradient", "meaoo", "aoo", "p-cma-es", "ga", "pso" or "none".
+    family : "curve", "smooth", "dd-ibrb", "ibrb", "ibrb1", "brb-f", "classic" or "dbrb-i".
+    optimizer : "gauss-newton", "gradient", "meaoo", "aoo", "p-cma-es", "ga", "pso" or "none". "auto"
+        takes "gauss-newton" for "curve", and "gradient" for the others.
     size : rules per input: a number, a mapping by input, "validation", or None for the default.
     grades : a number of evenly spaced grades, or their values in the target's unit.
     placement : where reference values go: "fcm", "dwds" or "even".
     circular : the period of each circular input, by name or position, such as {"direction": 360}.
     categorical : inputs, by name or position, whose numbers are codes, such as a status. A frame's
         text and category columns are categorical without this. A new category is a missing input.
-    constraints : `Bounds`, `Band`, `Lock`, `Distance`, `Shape`, `Trend` and `Start` objects.
-    default_constraints : whether the family's own constraints apply as well.
+    capacity : the most that the plant can produce. No prediction or range passes it.
+    constraints : statements about the prediction (`Fixed`, `Trend`, `Point`, `Slope`, `Effect`, `Curve`),
+        and limits on the rule table (`Bounds`, `Band`, `Lock`, `Distance`, `Shape`, `Start`).
+        Fitting warns of any that the family cannot obey.
+    default_constraints : whether the family's own constraints, or a curve's assumptions, apply as well.
     iterations, population : the optimiser's effort. For "gradient", steps and rows per step.
     move_references : whether "classic" and "dbrb-i" also train their reference values.
     replace_outliers : replace training inputs beyond three standard deviations by the mean.
@@ -61,14 +67,15 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def __init__(
         self,
-        family: str = "smooth",
-        optimizer: str = "gradient",
+        family: str = DEFAULT_FAMILY,
+        optimizer: str = AUTO,
         *,
         size: int | Mapping[str, int] | str | None = None,
         grades: int | Sequence[float] | None = None,
         placement: str | None = None,
         circular: Mapping[str, float] | Mapping[int, float] | None = None,
         categorical: Sequence[str | int] | None = None,
+        capacity: float | None = None,
         constraints: Sequence[Constraint] | None = None,
         default_constraints: bool = True,
         iterations: int | None = None,
@@ -85,6 +92,7 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.placement = placement
         self.circular = circular
         self.categorical = categorical
+        self.capacity = capacity
         self.constraints = constraints
         self.default_constraints = default_constraints
         self.iterations = iterations
@@ -116,13 +124,16 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             placement=model.options.placement,
             circular={v.name: v.period for v in model.base.inputs if v.period} or None,
             categorical=[v.name for v in model.base.inputs if v.categories] or None,
+            capacity=model.base.target.capacity,
             iterations=settings.iterations,
             population=settings.population,
             move_references=settings.move_references,
             replace_outliers=model.options.replace_outliers,
             random_state=settings.seed,
         )
-        if model.constraints != model.family.default_constraints(model.base):
+        if model.family.has_curve:
+            estimator.constraints = [own for own in model.constraints if not is_assumed(own)] or None
+        elif model.constraints != model.family.default_constraints(model.base):
             estimator.constraints, estimator.default_constraints = list(model.constraints), False
         return estimator._holding(model)
 
@@ -151,10 +162,13 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             optimizer=self.optimizer, iterations=self.iterations, population=self.population,
             seed=seed, move_references=self.move_references,
         )  # fmt: skip
+        data = self._training_data(X, y)
         fit = fit_model(
-            self._training_data(X, y), self.family, options, settings, constraints=self.constraints or (),
+            data, self.family, options, settings, constraints=self.constraints or (),
             default_constraints=self.default_constraints, validation=self.validation_share, observer=progress,
         )  # fmt: skip
+        for warning in warnings_for(fit.model, data):
+            warnings.warn(warning, stacklevel=2)
         return self._holding(fit.model)
 
     def predict(self, X: Any) -> Floats:
@@ -259,6 +273,7 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             units=units,
             circular=circular,
             categories=categories,
+            capacity=self.capacity,
         )
 
     def _categorical(self, frame: pd.DataFrame) -> list[str]:

@@ -32,7 +32,7 @@ MOVED = {
     "brb_core.model.population_kernel": "brb_core.rules.population_kernel",
     "brb_core.model.rulebase": "brb_core.rules.rulebase",
     "brb_core.model.shapes": "brb_core.rules.shapes",
-    "brb_core.model.table": "brb_core.rules.table",
+    "brb_core.model.table": "brb_core.explain.table",
     "brb_core.model.variables": "brb_core.rules.variables",
     "brb_core.multilevel": "brb_core.regional",
     "brb_core.multilevel.bridge": "brb_core.services.station_rules",

@@ -272,6 +272,7 @@ def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepa
         units=usable.series.units | ({usable.target: recipe.target_unit} if recipe.target_unit else {}),
         circular=circular,
         categories=categories,
+        capacity=recipe.capacity,
     )
     if table.read_as.day_first is not None and all(own.option != "day_first" for own in table.questions):
         recipe = recipe.but(day_first=table.read_as.day_first)

@@ -7,13 +7,16 @@ from scipy.optimize import brentq, isotonic_regression
 
 from brb_core.arrays import Bools, Floats, Ints
 from brb_core.construction.beliefs import gibm, observed_beliefs
+from brb_core.editing.curve import retilted
 from brb_core.errors import InputError
 from brb_core.families import family_named
+from brb_core.families.curve_reading import expectations
 from brb_core.rules.fusion import SUM_TOLERANCE
 from brb_core.rules.matching import grade_membership
 from brb_core.rules.rulebase import RuleBase
 from brb_core.rules.shapes import is_single_peaked, monotone, single_peaked
 from brb_core.rules.variables import TrainingData
+from brb_core.training.curve.obeying import refitted_rules
 
 
 def normalised(beliefs: Floats, *, below: bool = False) -> Floats:
@@ -44,27 +47,33 @@ def rebalanced(beliefs: Floats, kept: Bools) -> Floats:
     return normalised(np.where(kept | ~kept.any(axis=1, keepdims=True), beliefs, scaled))
 
 
-def shift(base: RuleBase, rules: Sequence[int], amount: float) -> RuleBase:
-    """Make each rule expect `amount` more, in the target's unit.
+def shift(base: RuleBase, rules: Sequence[int], amount: float, *, at: float | None = None) -> RuleBase:
+    """In a curve model, move the prediction where each rule speaks. In any other, what each rule expects.
 
     Parameters
     ----------
     base : the rule base to edit. A new one is returned.
     rules : the rules' indices, from 0.
     amount : in the target's unit; negative for less.
+    at : the point of a curve at which its effects are shifted by exactly that; by default near half power.
     """
+    if family_named(base.family).has_curve:
+        return retilted(base, rules, np.full(len(rules), amount), relative=True, at=at)
     return expecting(base, rules, base.expected[list(rules)] + amount)
 
 
-def expecting(base: RuleBase, rules: Sequence[int], goals: Floats) -> RuleBase:
+def expecting(base: RuleBase, rules: Sequence[int], goals: Floats, *, at: float | None = None) -> RuleBase:
     """Slide each rule's beliefs along the grades until it expects its goal, or the end grade stops it.
 
     Parameters
     ----------
     base : the rule base to edit. A new one is returned.
     rules : the rules' indices, from 0.
-    goals : one expected value for each of `rules`, in the target's unit.
+    goals : one expected value for each of `rules`, in the target's unit, as `expectations` gives them.
+    at : the point of a curve at which its effects are read; by default near half power.
     """
+    if family_named(base.family).has_curve:
+        return retilted(base, rules, goals, at=at)
     beliefs, reach = base.beliefs.copy(), float(np.ptp(base.grades))
 
     one_peak = is_single_peaked(base.beliefs)
@@ -183,7 +192,7 @@ def order_rules(base: RuleBase, rules: Sequence[int], along: int = -1, *, rising
     along : in a grid of rules, the position of the axis to work along. The default is the last.
     rising : True to rise, False to fall.
     """
-    goals = base.expected.copy()
+    goals = np.nan_to_num(expectations(base))
     for line, chosen, _, _ in _lines(base, rules, along):
         own = line[chosen]
         goals[own] = isotonic_regression(goals[own], weights=base.support[own] + 1, increasing=rising).x
@@ -200,6 +209,8 @@ def reset_to_data(base: RuleBase, rules: Sequence[int], data: TrainingData) -> R
     data : the training rows.
     """
     family, beliefs = family_named(base.family), base.beliefs.copy()
+    if family.has_curve:  # an effect is no average of the target, so these rules are fitted around the others
+        return refitted_rules(base, data, np.isin(np.arange(len(base)), rules))
     for group, (axis, *_) in enumerate(base.groups):
         own = base.grid(group).ravel()
         chosen = np.isin(own, rules)

@@ -9,31 +9,41 @@ from dataclasses import replace
 import numpy as np
 
 from brb_core.arrays import Floats
+from brb_core.editing.curve import within_statements
 from brb_core.editing.rules import reset_to_data
 from brb_core.errors import InputError
 from brb_core.families.options import BuildOptions
 from brb_core.model.model import Model
-from brb_core.rules.constraints import Constraint, Lock, Scoped
+from brb_core.rules.constraints import Constraint, Lock, Scoped, converted
 from brb_core.rules.matching import interval_of, match
 from brb_core.rules.parameters import from_vector, split, to_vector
 from brb_core.rules.rulebase import Axis, RuleBase
+from brb_core.rules.statements import Statement
 from brb_core.rules.variables import TrainingData
 from brb_core.text import number
+from brb_core.training.curve.assumptions import is_overruled
+from brb_core.training.curve.layout import for_statements, without
 
 
-def with_expert_rules(model: Model, base: RuleBase) -> Model:
+def with_expert_rules(model: Model, base: RuleBase, data: TrainingData | None = None) -> Model:
     """The model with rules that a person has set, which makes them the expert's table too.
+
+    A curve model goes on obeying its statements; see `within_statements`.
 
     Parameters
     ----------
     model : the model to edit. A new one is returned.
     base : the rules to put in place of the model's.
+    data : the training rows, on which statements are measured.
     """
-    return model.but(base=base, expert=base)
+    return within_statements(model, model.but(base=base, expert=base), data)
 
 
 def with_constraint(model: Model, constraint: Constraint) -> Model:
     """Add a constraint. A lock holds today's values, so its rules are copied into the expert's table.
+
+    A curve model gains the rules that a statement needs. A fixed output holds at once, and any other
+    statement once the model is trained.
 
     Parameters
     ----------
@@ -48,7 +58,12 @@ def with_constraint(model: Model, constraint: Constraint) -> Model:
         beliefs = split(model.base, copied).beliefs
         beliefs[beliefs.any(axis=1)] = True
         expert = from_vector(expert, np.where(copied, to_vector(model.base), to_vector(expert)))
-    return model.but(expert=expert, constraints=(*model.constraints, constraint))
+    added = model.but(expert=expert, constraints=(*model.constraints, constraint))
+    if not (model.family.has_curve and isinstance(constraint, Statement)):
+        return added
+    overruled = [own for own in model.constraints if is_overruled(own, added.constraints, model.base.inputs)]
+    overruled += [own for own in model.constraints if own == constraint.but(assumed=True)]
+    return for_statements(without(added, None, overruled))
 
 
 def without_locks(model: Model, rules: Sequence[int]) -> Model:
@@ -85,10 +100,7 @@ def renamed(
     grades : every grade's (name, value), the lowest first.
     """
     base = model.base
-    constraints = tuple(
-        c.but(input=base.inputs[base.input_index(name)].name) if (name := getattr(c, "input", None)) else c
-        for c in model.constraints
-    )
+    constraints = converted(model.constraints, lambda name: base.inputs[base.input_index(name)].name)
     variables = [
         replace(
             variable,

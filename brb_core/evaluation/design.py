@@ -106,7 +106,11 @@ class Contender(Record):
 
     def under(self, effort: Effort) -> Self:
         """With its iterations and epochs cut to the effort."""
-        if self.rules and effort.search != 1 and self.rules.training.optimizer not in ("none", "gradient"):
+        if (
+            self.rules
+            and effort.search != 1
+            and self.rules.training.optimizer not in ("none", "auto", "gradient", "gauss-newton")
+        ):
             training = self.rules.training
             full = training.iterations or optimizer_named(training.optimizer).iterations
             shorter = training.but(iterations=max(1, round(full * effort.search)))
@@ -119,7 +123,7 @@ class Contender(Record):
             return "the project's rules as they stand, not trained again"
         if not self.rules:
             return BASELINES[self.key].settings + (f", {self.epochs} epochs" if self.epochs else "")
-        rules, optimizer = self.rules, optimizer_named(self.rules.training.optimizer)
+        rules, optimizer = self.rules, optimizer_named(self.rules.training.optimizer, family_named(self.key))
         effort = (
             f"{optimizer.name}, {rules.training.iterations or optimizer.iterations} iterations of "
             f"{rules.training.population or optimizer.population} {optimizer.population_label.lower()}"

@@ -7,6 +7,7 @@ import pandas as pd
 
 from brb_core.arrays import Bools, Floats
 from brb_core.families import family_named
+from brb_core.families.curve_reading import needed_rules
 from brb_core.rules.rulebase import RuleBase
 from brb_core.rules.variables import TrainingData
 
@@ -88,13 +89,20 @@ def weight_sweep(base: RuleBase, data: TrainingData, steps: int = 11) -> Sweep:
 def reduced(base: RuleBase, sweep: Sweep, threshold: float) -> RuleBase:
     """Switch off the rules whose effect is at most `threshold`; 0 takes only those with none.
 
+    A curve model keeps every rule that its curve needs, however few rows reach it.
+
     Parameters
     ----------
     base : the rule base.
     sweep : from `weight_sweep`.
     threshold : on the effect g, in scaled MSE. The DBRB-I paper takes 0.001.
     """
-    return base.but(active=base.active & (sweep.effect > threshold + _NO_EFFECT))
+    kept = sweep.effect > threshold + _NO_EFFECT
+    if family_named(base.family).has_curve:
+        kept |= needed_rules(
+            base, [rule for rule in np.argsort(sweep.effect, kind="stable").tolist() if not kept[rule]]
+        )
+    return base.but(active=base.active & kept)
 
 
 def reduction_curve(base: RuleBase, sweep: Sweep, data: TrainingData, points: int = 40) -> pd.DataFrame:
@@ -146,6 +154,7 @@ def silent_rows(base: RuleBase, X: Floats) -> Bools:
     X : shape (rows, inputs), in the inputs' units.
     """
     family = family_named(base.family)
+    base = family.as_fused(base)
     speaks = base.active & ((base.weights > 0) | bool(family.minimum_activation)) & (base.unassigned < 1)
     silent = np.ones(len(X), dtype=bool)
     for group in family.stages(base)[-1]:

@@ -183,7 +183,7 @@ def trace(base: RuleBase, x: Floats) -> Trace:
     x : one row, shape (inputs,), in the inputs' units. NaN marks a missing input.
     """
     family, missing = family_named(base.family), ~np.isfinite(x)
-    row, tried = x, []
+    base, row, tried = family.as_fused(base), x, []
     if missing.any():
         values, shares = stand_ins(base, missing)
         rows = filled(x[None], missing, values)

@@ -83,6 +83,7 @@ def evidence(base: RuleBase, steps: Sequence[Step]) -> list[Working]:
     steps : the pieces of one fusion.
     """
     family = family_named(base.family)
+    base = family.as_fused(base)
     if not family.has_reliability:
         return _activations(base, steps)
     floor, shares, weights, reliabilities, beliefs = family.minimum_activation, [], [], [], []

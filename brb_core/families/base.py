@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from brb_core.arrays import Floats, Ints
+from brb_core.arrays import Bools, Floats, Ints
 from brb_core.compiled import in_chunks
 from brb_core.construction.axes import Placement, reference_values
 from brb_core.errors import InputError
@@ -40,6 +40,9 @@ class Family(ABC):
     clustered : intervals come from FCM-BIC and DWDS.
     self_tuning : size and smoothness come from blocked validation.
     takes_categories : an input may be categorical, such as a turbine's name.
+    has_curve : the first group is a power curve, and every other rule an effect on it. Such a family
+        is trained through its tilts, and can obey every statement.
+    default_optimizer : what trains it, unless another is asked for.
     minimum_activation : ψ, the least that an activated rule weighs.
     default_size, most_per_input : the usual and the largest number of rules along an input.
     default_placement : where reference values go; see `BuildOptions`.
@@ -55,6 +58,8 @@ class Family(ABC):
     clustered: ClassVar[bool] = False
     self_tuning: ClassVar[bool] = False
     takes_categories: ClassVar[bool] = False
+    has_curve: ClassVar[bool] = False
+    default_optimizer: ClassVar[str] = "gradient"
     minimum_activation: ClassVar[float] = 0.0
     default_size: ClassVar[int] = 5
     most_per_input: ClassVar[int] = 100
@@ -72,9 +77,8 @@ class Family(ABC):
         options : the choices for building.
         """
 
-    @abstractmethod
     def evaluator(self, base: RuleBase, X: Floats, stage: int = -1) -> Evaluator:
-        """The compiled form of one stage, which predicts and trains.
+        """The compiled form of one stage, which predicts and trains. A family with a curve needs none.
 
         Parameters
         ----------
@@ -82,6 +86,7 @@ class Family(ABC):
         X : complete rows, shape (rows, inputs), in the inputs' units.
         stage : an index into `stages`. The last stage gives the prediction.
         """
+        raise NotImplementedError(f"The {self.name} family is not trained through its table of beliefs.")
 
     @abstractmethod
     def infer(self, base: RuleBase, X: Floats) -> list[Inference]:
@@ -103,6 +108,25 @@ class Family(ABC):
         stage : one result of `infer`.
         fusion, piece : the indices of the fusion in that stage, and of the piece in that fusion.
         """
+
+    def as_fused(self, base: RuleBase) -> RuleBase:
+        """The rules as they enter a fusion, if a rule that is switched off has a stand-in.
+
+        Parameters
+        ----------
+        base : the rule base.
+        """
+        return base
+
+    def fixed_rows(self, base: RuleBase, X: Floats) -> Bools:
+        """The rows whose prediction is fixed by a statement, and so is certain.
+
+        Parameters
+        ----------
+        base : the rule base.
+        X : shape (rows, inputs), in the inputs' units. NaN marks a missing input.
+        """
+        return np.zeros(len(X), dtype=bool)
 
     def default_constraints(self, base: RuleBase) -> Constraints:
         """The limits that a new model of this family trains under.
@@ -234,7 +258,7 @@ class Family(ABC):
             grades = np.array(options.grades)
         else:
             even = np.linspace(0, 1, options.grades or 2)
-            grades = data.target.unscale(even if options.grades else np.array(self.default_grades))
+            grades = data.target.reachable.unscale(even if options.grades else np.array(self.default_grades))
             grades[1:-1] = grades[1:-1].round(9 - int(np.log10(data.target.span)))  # not 393.15200000000004
         axes = [self.axis(data, source, options) for source in self.input_order(data)]
         blank = blank_base(
@@ -253,7 +277,7 @@ class Family(ABC):
         own = [axis for axis in base.axes if axis.source >= 0]
         self.check_size([len(axis) for axis in own])
         wanted = [[axis.source for axis in group] for group in self.arrange(own, (0.0, 1.0))]
-        if wanted != [[axis.source for axis in group] for group in base.groups]:
+        if len(own) > len(base.inputs) or wanted != [[a.source for a in group] for group in base.groups]:
             raise InputError(f"The rules are not grouped as the {self.name} family needs.")
         if any((axis.boundaries is not None) != self.has_intervals for axis in base.axes):
             needs = "intervals" if self.has_intervals else "reference values, not intervals"

@@ -1,4 +1,4 @@
-"""The default family: continuous like BRB-f, built from data like DD-IBRB, linear in its inputs."""
+"""Continuous like BRB-f, built from data like DD-IBRB, linear in its inputs."""
 
 import numpy as np
 
@@ -16,8 +16,10 @@ class Smooth(PieceFamily):
     """Each input blends its two neighbouring rules into one piece of evidence."""
 
     name = "smooth"
-    gist = "the most accurate"
-    summary = "Each input blends its two nearest rules. The most accurate, and it sizes itself."
+    gist = "every input alike"
+    summary = (
+        "Each input blends its two nearest rules. It sizes itself, but only its fused prediction reads true."
+    )
     self_tuning = True
     default_size = 10
     most_per_input = 15

@@ -20,7 +20,7 @@ from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, constant_colum
 from brb_core.errors import InputError
 from brb_core.evaluation import scores
 from brb_core.exports import csv_text
-from brb_core.families import family_named
+from brb_core.families import DEFAULT_FAMILY, family_named
 from brb_core.families.options import BuildOptions
 from brb_core.fleet.sites import Rows
 from brb_core.forecast.forecaster import Forecaster, band_columns
@@ -54,15 +54,14 @@ class FleetSettings(Record):
     recipe: Recipe
     capacity_column: str | None = None
     suggest: bool = False
-    family: str = "smooth"
+    family: str = DEFAULT_FAMILY
     options: BuildOptions = BuildOptions()
     training: TrainSettings = TrainSettings()
     trends: tuple[Trend, ...] = ()
 
     def check(self) -> None:
         """Refuse what would fail at every site."""
-        family_named(self.family)
-        optimizer_named(self.training.optimizer)
+        optimizer_named(self.training.optimizer, family_named(self.family))
 
 
 @dataclass(frozen=True)

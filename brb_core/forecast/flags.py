@@ -60,12 +60,14 @@ def flag_rows(model: Model, X: Floats) -> list[Flag]:
     rows = X[complete]
     thin, clashing, silent = np.zeros((3, len(X)), dtype=bool)
     weak = base.active & (base.support < LITTLE_SUPPORT) & base.support.any()
-    for group in range(len(base.groups) if weak.any() else 0):
+    for group in range(len(base.groups) - len(base.overrides) if weak.any() else 0):
         rules, shares = model.family.reach(base, rows, group)
         thin[complete] |= (shares * weak[rules]).sum(axis=1) >= 0.5
     # Broad beliefs always clash a good deal, so the agreement must be half of the usual least.
     usual = (1 + model.calibration.conflict_limit) / 2 if model.calibration else _UNCALIBRATED_CONFLICT
     clashing[complete] = conflict(base, rows) > usual + 1e-12
+    fixed = model.family.fixed_rows(base, X)  # a statement decides those rows, and not the data
+    thin, clashing = thin & ~fixed, clashing & ~fixed
     silent[complete] = silent_rows(base, rows)
     return [
         *flags,

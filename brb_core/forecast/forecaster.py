@@ -171,10 +171,11 @@ class Forecaster:
             return np.full((len(predicted), len(self._probabilities)), np.nan)
         model, day = self._model, ~rows.night
         usual = self._offsets.at(predicted)
-        offsets = model.widened(rows.X[day], self._probabilities, usual)
+        X = rows.X[day]
+        offsets = model.widened(X, self._probabilities, usual)
 
         def finish(some: Ints, own: Floats) -> Floats:
-            return np.clip(predicted[some, None] + own, *model.limits)
+            return model.bounded(X[some], predicted[some], predicted[some, None] + own)
 
         if not self._adapt or (rows.actual is None and self._adapter is None):
             return finish(np.arange(len(predicted), dtype=np.int64), offsets)
@@ -189,6 +190,8 @@ class Forecaster:
         low, high = (np.abs(self._probabilities - p).argmin() for p in tails(0.9))
         # A missing sensor's error says nothing about the model, and its wide range must not magnify the shift.
         widths = np.maximum(usual[:, high] - usual[:, low], 1e-4 * model.base.target.span)
-        actual = np.where(np.isfinite(rows.X[day]).all(axis=1), actual, np.nan)
+        actual = np.where(
+            np.isfinite(X).all(axis=1) & ~model.family.fixed_rows(model.base, X), actual, np.nan
+        )
         actual = np.where(predicted > self._offsets.idle, actual, np.nan)  # a plant at rest teaches nothing
         return self._adapter.run(blocks[day], offsets, widths, predicted, actual, finish)

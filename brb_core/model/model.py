@@ -14,8 +14,9 @@ from brb_core.families.missing import predict
 from brb_core.families.options import BuildOptions
 from brb_core.model.settings import Smoothing, TrainSettings
 from brb_core.records import Record
-from brb_core.rules.constraints import Constraints, Lock, Scoped, Trend
+from brb_core.rules.constraints import Constraints, Lock, Scoped, is_assumed
 from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.statements import Statement
 from brb_core.uncertainty.calibration import Calibration
 from brb_core.uncertainty.methods import fit_offsets, tails
 
@@ -72,8 +73,8 @@ class Model:
         for constraint in self.constraints:  # each raises if it names something that is not there
             if isinstance(constraint, Scoped):
                 constraint.cells(self.base, None, getattr(constraint, "grade", None))
-            elif isinstance(constraint, Trend):
-                constraint.pairs(self.base)
+            elif isinstance(constraint, Statement):
+                constraint.check(self.base.inputs)
 
     def but(self, **changes: Any) -> "Model":
         """A checked copy with some fields changed.
@@ -92,9 +93,8 @@ class Model:
     @property
     def capacity(self) -> float:
         """The plant's capacity if it was given, or else the highest value in the training rows."""
-        return (self.recipe and self.recipe.capacity) or max(
-            abs(self.base.target.high), abs(self.base.target.low)
-        )
+        stated = self.base.target.capacity or (self.recipe and self.recipe.capacity)
+        return stated or max(abs(self.base.target.high), abs(self.base.target.low))
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -102,7 +102,8 @@ class Model:
         target, grades = self.base.target, self.base.grades
         capacity = self.recipe.capacity if self.recipe else None
         floor = min(0.0, target.low, float(grades[0]))
-        return floor, max(capacity, target.high) if capacity else np.inf
+        # A model from release 0.1.0 has its capacity only in the recipe, and grades that may lie above it.
+        return floor, target.capacity or (max(capacity, target.high) if capacity else np.inf)
 
     def predict(self, X: Floats) -> Floats:
         """Predictions in the target's unit, shape (rows,). NaN marks a missing input.
@@ -130,6 +131,18 @@ class Model:
         side = ndtri(probabilities)
         return np.where((cost > 0) & (side != 0), np.sign(side) * np.hypot(offsets, cost * side), offsets)
 
+    def bounded(self, X: Floats, predicted: Floats, edges: Floats) -> Floats:
+        """Edges of ranges, kept within `limits`. Where a statement fixes the output, they equal it.
+
+        Parameters
+        ----------
+        X : shape (rows, inputs), in the inputs' units.
+        predicted : shape (rows,), in the target's unit.
+        edges : shape (rows, edges), in the same unit.
+        """
+        fixed = self.family.fixed_rows(self.base, X)
+        return np.where(fixed[:, None], predicted[:, None], np.clip(edges, *self.limits))
+
     def interval(self, X: Floats, level: float = 0.9, method: str = "conformal") -> Floats:
         """Lower and upper ends, shape (rows, 2), within `limits`. The range always holds the prediction.
 
@@ -147,7 +160,7 @@ class Model:
         past, probabilities, predicted = self.calibration, tails(level), self.predict(X)
         offsets = fit_offsets(method, np.array(past.predicted), np.array(past.actual), probabilities)
         ends = predicted[:, None] + self.widened(X, probabilities, offsets.at(predicted))
-        low, high = np.clip(ends, *self.limits).T
+        low, high = self.bounded(X, predicted, ends).T
         return np.column_stack([np.minimum(low, predicted), np.maximum(high, predicted)])
 
 
@@ -163,6 +176,7 @@ def carried_constraints(model: Model) -> Constraints:
         c
         for c in model.constraints
         if c not in own
+        and not is_assumed(c)
         and not isinstance(c, Lock)
         and not getattr(c, "rules", None)
         and not getattr(c, "grade", None)
@@ -177,4 +191,4 @@ def dropped_constraints(model: Model) -> Constraints:
     model : the model before it is rebuilt.
     """
     kept = (*model.family.default_constraints(model.base), *carried_constraints(model))
-    return tuple(c for c in model.constraints if c not in kept)
+    return tuple(c for c in model.constraints if c not in kept and not is_assumed(c))

@@ -23,9 +23,11 @@ from brb_core.rules.variables import Variable
 from brb_core.uncertainty.calibration import Calibration
 
 FORMAT = "brb-model"
-VERSION = 1
+VERSION = 2
 # MIGRATIONS[v] turns a parsed file of version v into one of version v + 1.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: lambda file: file,  # version 2 only adds fields, whose defaults mean what version 1 did
+}
 
 
 class _Variable(Record):
@@ -36,6 +38,7 @@ class _Variable(Record):
     period: float | None = Field(default=None, gt=0)
     label: str = ""
     categories: tuple[str, ...] = ()
+    capacity: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _range_fits_categories(self) -> Self:
@@ -86,6 +89,7 @@ class _File(Record):
     target: _Variable
     grades: tuple[_Grade, ...]
     table: _Table
+    usual: tuple[tuple[float, ...], ...] = ()
     constraints: Constraints = ()
     expert_table: _Table | None = None  # None where it equals `table`
     options: BuildOptions = BuildOptions()
@@ -111,6 +115,7 @@ def to_json(model: Model) -> str:
         target=_Variable(**asdict(base.target)),
         grades=tuple(_Grade(name=n, value=v) for n, v in zip(base.grade_names, base.grades, strict=True)),
         table=_table(base),
+        usual=base.usual,
         constraints=model.constraints,
         expert_table=None if model.expert == base else _table(model.expert),
         options=model.options,
@@ -206,6 +211,7 @@ def _base(file: _File, table: _Table) -> RuleBase:
             tuple(Axis(sources[a.input], a.references, a.boundaries, a.weight) for a in group)
             for group in table.groups
         ),
+        usual=file.usual,
         **fields,
     )
 

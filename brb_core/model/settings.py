@@ -1,10 +1,12 @@
 """The training settings that a model keeps."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from brb_core.records import Record
+
+AUTO = "auto"
 
 
 class TrainSettings(Record):
@@ -12,7 +14,8 @@ class TrainSettings(Record):
 
     Parameters
     ----------
-    optimizer : a key of `brb_core.training.optimizers.OPTIMIZERS`, such as "gradient" or "meaoo".
+    optimizer : a key of `brb_core.training.optimizers.OPTIMIZERS`, such as "gradient" or "meaoo";
+        or "auto", for the family's own.
     iterations : generations, or for "gradient" steps.
     population : candidates in a generation, or for "gradient" rows per step.
     seed : the same seed gives the same model.
@@ -20,12 +23,26 @@ class TrainSettings(Record):
     move_references : whether "classic" and "dbrb-i" also train their reference values.
     """
 
-    optimizer: str = "gradient"
+    optimizer: str = AUTO
     iterations: int | None = Field(default=None, ge=1, le=1_000_000)
     population: int | None = Field(default=None, ge=4, le=2_000)
     seed: int = Field(default=0, ge=0)
     start: Literal["current", "expert", "random"] = "current"
     move_references: bool = False
+
+
+class Stiffness(Record):
+    """How firmly the rules of one group of a curve model are held together.
+
+    Parameters
+    ----------
+    sources : the positions of the inputs that the group reads.
+    strengths : for the curve, on its bends. For an input, on the slopes and bends of its first shape,
+        then of its later ones. For a table, on its size and its steps.
+    """
+
+    sources: tuple[int, ...]
+    strengths: tuple[Annotated[float, Field(gt=0)], ...]
 
 
 class Smoothing(Record):
@@ -38,6 +55,7 @@ class Smoothing(Record):
     anchor : its strength on what the leading input's rules expect.
     drift : whether rules seen in only a few stretches of time are held more firmly.
     noise : the scaled mean squared error that the penalty is measured against.
+    groups : a curve model's strengths, which take the place of the others.
     """
 
     slope: float = Field(ge=0)
@@ -45,3 +63,4 @@ class Smoothing(Record):
     anchor: float = Field(default=0, ge=0)
     drift: bool
     noise: float = Field(ge=0)
+    groups: tuple[Stiffness, ...] = ()

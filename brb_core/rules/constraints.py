@@ -1,11 +1,10 @@
 """What training may not change. Rules and grades are numbered from 1, as people see them.
 
 Several constraints refer to the expert's table: the rule base as a person last built, edited or
-imported it. Training never changes that table.
+imported it. Training never changes that table. `statements` has those that bind the prediction.
 """
 
-from collections.abc import Iterable
-from itertools import pairwise
+from collections.abc import Callable, Iterable
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -16,6 +15,8 @@ from brb_core.errors import InputError
 from brb_core.records import Record
 from brb_core.rules.parameters import split, to_vector
 from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.statements import Curve, Effect, Fixed, Point, Slope, Statement
+from brb_core.rules.statements import Trend as Trend
 from brb_core.text import listing, number
 
 Parameter = Literal["belief", "weight", "reliability", "attribute weight"]
@@ -263,48 +264,6 @@ class Shape(Scoped):
         return f"The beliefs of {self.scope(base)} {verb[self.shape]}"
 
 
-class Trend(Record):
-    """The expected value of an input's rules never falls, or never rises, along that input. Ours.
-
-    It orders the rules, which does not prove that the fused prediction follows the trend.
-
-    Parameters
-    ----------
-    input : the column name or title of an input that is not circular.
-    direction : "rising" (the default) or "falling".
-    kind : names the constraint in a model file; leave it out.
-    """
-
-    kind: Literal["trend"] = "trend"
-    input: str
-    direction: Literal["rising", "falling"] = "rising"
-
-    def pairs(self, base: RuleBase) -> list[tuple[int, int]]:
-        """Neighbouring active rules, as (the one that must expect less, the one that expects more).
-
-        Parameters
-        ----------
-        base : the rule base.
-        """
-        source = base.input_index(self.input)
-        if base.inputs[source].period:
-            raise InputError(f"“{self.input}” is circular, so it cannot have a trend.")
-        lines = base.lines(*base.locate(source))
-        kept = [line[base.active[line]][:: 1 if self.direction == "rising" else -1] for line in lines]
-        return [(int(a), int(b)) for line in kept for a, b in pairwise(line)]
-
-    def describe(self, base: RuleBase) -> str:
-        """The constraint in words.
-
-        Parameters
-        ----------
-        base : gives the names of rules, inputs and grades.
-        """
-        title = base.inputs[base.input_index(self.input)].title
-        never = "less" if self.direction == "rising" else "more"
-        return f"As {title} rises, its rules never expect {never} {base.target.title}"
-
-
 class Start(Record):
     """The search starts at the expert's table, not at the current model or at random.
 
@@ -327,7 +286,10 @@ class Start(Record):
         return "Training starts at the expert's table"
 
 
-Constraint = Annotated[Bounds | Band | Lock | Distance | Shape | Trend | Start, Field(discriminator="kind")]
+Constraint = Annotated[
+    Bounds | Band | Lock | Distance | Shape | Start | Fixed | Trend | Point | Slope | Effect | Curve,
+    Field(discriminator="kind"),
+]
 Constraints = tuple[Constraint, ...]
 
 
@@ -341,6 +303,36 @@ def described(constraints: Iterable[Constraint], base: RuleBase, limit: int = 3)
     limit : how many to spell out.
     """
     return listing((f"“{constraint.describe(base)}”" for constraint in constraints), limit)
+
+
+def is_assumed(constraint: Constraint) -> bool:
+    """Whether the model made this statement itself.
+
+    Parameters
+    ----------
+    constraint : of any kind.
+    """
+    return isinstance(constraint, Statement) and constraint.assumed
+
+
+def converted(
+    constraints: Iterable[Constraint], rename: Callable[[str], str], scale: float = 1.0
+) -> Constraints:
+    """The same constraints, for inputs with other names and a target in another unit.
+
+    Parameters
+    ----------
+    constraints : of any kinds.
+    rename : gives each input's new name.
+    scale : what turns the target's old unit into its new one.
+    """
+
+    def convert(own: Constraint) -> Constraint:
+        if isinstance(own, Statement):
+            return own.converted(rename, scale)
+        return own.but(input=rename(own.input)) if isinstance(own, Scoped) and own.input else own
+
+    return tuple(map(convert, constraints))
 
 
 def dd_ibrb_limits() -> Constraints:

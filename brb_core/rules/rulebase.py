@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ from brb_core.arrays import Bools, Floats, Ints
 from brb_core.errors import InputError
 from brb_core.rules.fusion import SUM_TOLERANCE, expected_value, unassigned_belief
 from brb_core.rules.variables import MAX_INPUTS, Variable
-from brb_core.text import distinct_numbers, with_unit
+from brb_core.text import distinct_numbers, number, quantity, with_unit
 
 PREVIOUS = -1  # an axis with this source reads the output of the group before it
 MAX_GRADES = 15
@@ -31,6 +32,20 @@ _GRADE_NAMES = {
 def default_grade_names(count: int) -> tuple[str, ...]:
     """Names for `count` grades, from low to high."""
     return _GRADE_NAMES.get(count, tuple(f"Grade {n}" for n in range(1, count + 1)))
+
+
+def find_input(inputs: Sequence[Variable], name: str) -> int:
+    """The position of the input with this column name or title.
+
+    Parameters
+    ----------
+    inputs : a model's inputs.
+    name : exactly as it is written.
+    """
+    for names in ([v.name for v in inputs], [v.title for v in inputs]):
+        if name in names:
+            return names.index(name)
+    raise InputError(f"The model has no input called “{name}”.")
 
 
 @dataclass(frozen=True)
@@ -70,13 +85,15 @@ class RuleBase:
     target : the variable that is predicted.
     grades : 2 to 15 values, rising, in the target's unit.
     grade_names : a different name for each grade.
-    groups : tuples of axes, with each input on exactly one axis. A group has one rule for each
+    groups : tuples of axes, which between them read every input. A group has one rule for each
         combination of its axes' positions, and the last axis changes fastest.
     beliefs : shape (rules, grades), from 0 to 1. What a row lacks of summing to 1 is its ignorance.
     weights : how much each rule counts, shape (rules,), from 0 to 1.
     reliabilities : how far each can be trusted, shape (rules,), from 0 to 1.
     active : shape (rules,). A rule that is switched off gives no evidence.
     support : how many training rows stand behind each rule, shape (rules,).
+    usual : rows of inputs that are typical along the power curve, where a family has one. Its rules
+        are read, and shifted, at these.
     """
 
     family: str
@@ -90,6 +107,7 @@ class RuleBase:
     reliabilities: Floats
     active: Bools
     support: Floats
+    usual: tuple[tuple[float, ...], ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("grades", "beliefs", "weights", "reliabilities", "active", "support"):
@@ -128,6 +146,12 @@ class RuleBase:
     def starts(self) -> tuple[int, ...]:
         """The index of each group's first rule, then the rule count."""
         return (0, *itertools.accumulate(math.prod(map(len, group)) for group in self.groups))
+
+    @cached_property
+    def overrides(self) -> tuple[int, ...]:
+        """The groups that fix the output in stated regions: those with intervals, where the first has none."""
+        sharp = [group[0].boundaries is not None for group in self.groups]
+        return () if sharp[0] else tuple(np.flatnonzero(sharp).tolist())
 
     @cached_property
     def unassigned(self) -> Floats:
@@ -175,10 +199,7 @@ class RuleBase:
         ----------
         name : a column name or a title. InputError says if there is none such.
         """
-        for names in ([v.name for v in self.inputs], [v.title for v in self.inputs]):
-            if name in names:
-                return names.index(name)
-        raise InputError(f"The model has no input called “{name}”.")
+        return find_input(self.inputs, name)
 
     def places(self, axis: Axis) -> list[str]:
         """Each position along an axis, as "610–700" or "655".
@@ -187,8 +208,15 @@ class RuleBase:
         ----------
         axis : one of this base's axes.
         """
+        variable = self.variable(axis)
+        if variable.categories:
+            return [variable.written(code) for code in axis.references]
         if axis.boundaries is None:
             return distinct_numbers(axis.references)
+        if self.overrides:
+            cuts = [number(edge, 6) for edge in axis.boundaries[1:-1]]
+            inner = [a if a == b else f"{a} to {b}" for a, b in itertools.pairwise(cuts)]
+            return [f"up to {cuts[0]}", *inner, f"from {cuts[-1]}"] if cuts else ["any"]
         edges = itertools.pairwise(distinct_numbers(axis.boundaries))
         return [f"{a} to {b}" if a.startswith("-") else f"{a}–{b}" for a, b in edges]
 
@@ -200,7 +228,7 @@ class RuleBase:
         axis : one of this base's axes.
         """
         variable = self.variable(axis)
-        about = "≈ " if axis.boundaries is None else ""
+        about = "is " if variable.categories else "≈ " if axis.boundaries is None else ""
         return [with_unit(f"{variable.title} {about}{at}", variable.unit) for at in self.places(axis)]
 
     def group_of(self, rule: int) -> int:
@@ -219,7 +247,8 @@ class RuleBase:
         ----------
         group : the index of a group of rules.
         """
-        return " × ".join(self.variable(axis).title for axis in self.groups[group])
+        name = " × ".join(self.variable(axis).title for axis in self.groups[group])
+        return f"Fixed by {name}" if group in self.overrides else name
 
     def grid(self, group: int) -> Ints:
         """A group's rule indices, with one array axis per axis of the group.
@@ -232,7 +261,7 @@ class RuleBase:
         return np.arange(self.starts[group], self.starts[group + 1], dtype=np.int64).reshape(shape)
 
     def locate(self, source: int) -> tuple[int, int]:
-        """The group that reads an input, and the axis's position in that group.
+        """The first group that reads an input, and the axis's position in that group.
 
         Parameters
         ----------
@@ -262,7 +291,8 @@ class RuleBase:
         ----------
         source : the input's index.
         """
-        return bool(self.active[self.grid(self.locate(source)[0])].any())
+        reading = (g for g, group in enumerate(self.groups) if any(axis.source == source for axis in group))
+        return any(self.active[self.starts[g] : self.starts[g + 1]].any() for g in reading)
 
     def lines(self, group: int, position: int) -> Ints:
         """Rule indices, shape (lines, axis length): along a line only that axis changes.
@@ -283,13 +313,20 @@ class RuleBase:
                 raise InputError(f"“{variable.name}” needs a range whose top is above its bottom.")
         if len({variable.name for variable in self.inputs}) < len(self.inputs):
             raise InputError("Two inputs have the same name.")
-        sources = sorted(axis.source for axis in self.axes if axis.source != PREVIOUS)
-        if sources != list(range(len(self.inputs))) or not all(self.groups):
-            raise InputError("Each input must be read by exactly one group of rules.")
+        sources = {axis.source for axis in self.axes if axis.source != PREVIOUS}
+        if sources != set(range(len(self.inputs))) or not all(self.groups):
+            raise InputError("Each input must be read by a group of rules.")
+        if any(len(row) != len(self.inputs) for row in self.usual):
+            raise InputError("Each usual row needs one value for each input.")
         if self.grades.ndim != 1 or not 2 <= len(self.grades) <= MAX_GRADES:
             raise InputError(f"A model needs 2 to {MAX_GRADES} grades.")
         if not _rising(self.grades):
             raise InputError("Grade values must rise from the first grade to the last.")
+        if (capacity := self.target.capacity) is not None and self.grades[-1] > capacity:
+            raise InputError(
+                f"The highest grade, {quantity(self.grades[-1], self.target.unit)}, is above the plant's "
+                f"capacity of {quantity(capacity, self.target.unit)}."
+            )
         names = {name.strip() for name in self.grade_names} - {""}
         if not len(names) == len(self.grade_names) == len(self.grades):
             raise InputError("Each grade needs a name of its own.")
@@ -299,6 +336,8 @@ class RuleBase:
         name, points = variable.title, np.array(axis.references)
         if not MIN_ATTRIBUTE_WEIGHT <= axis.weight <= 1:
             raise InputError(f"The attribute weight of “{name}” must lie between 0.01 and 1.")
+        if variable.categories and axis.references != tuple(range(len(variable.categories))):
+            raise InputError(f"“{name}” is categorical, so it has one rule for each category, and no others.")
         if axis.boundaries is None:
             if len(points) < 2 or not _rising(points):
                 raise InputError(f"“{name}” needs two or more reference values, in rising order.")

@@ -29,6 +29,7 @@ class Variable:
     label : what a person chose to call it; empty to use the name.
     categories : the labels of a categorical input, such as turbines' names. Its value is a label's
         position, from 0.
+    capacity : the most that a target can be, if that was stated. No grade lies above it.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Variable:
     period: float | None = None
     label: str = ""
     categories: tuple[str, ...] = ()
+    capacity: float | None = None
 
     @property
     def title(self) -> str:
@@ -53,6 +55,11 @@ class Variable:
     def span(self) -> float:
         """The width of the training range."""
         return self.high - self.low
+
+    @property
+    def reachable(self) -> "Variable":
+        """The same variable, with its range cut off at its capacity."""
+        return replace(self, high=min(self.high, self.capacity or np.inf))
 
     def error_heading(self, measure: str = "RMSE") -> str:
         """The heading for an error in this variable's unit.
@@ -134,6 +141,7 @@ class TrainingData:
         units: Mapping[str, str] | None = None,
         circular: Mapping[str, float] | None = None,
         categories: Mapping[str, Sequence[str]] | None = None,
+        capacity: float | None = None,
     ) -> "TrainingData":
         """Check the rows and measure their ranges. InputError names what cannot be learnt from.
 
@@ -146,6 +154,7 @@ class TrainingData:
         units : units by column name. Otherwise a unit is read from a name such as "Power (kW)".
         circular : the period of each circular input, by column name, such as 360 for a direction.
         categories : the 2 to 50 labels of each categorical input, by column name. X holds their positions.
+        capacity : the most that the target can be, in its unit, if that is known.
         """
         names = list(names or (f"x{column}" for column in range(X.shape[1])))
         units, circular, categories = units or {}, circular or {}, categories or {}
@@ -185,7 +194,13 @@ class TrainingData:
 
         X, y = np.array(X, dtype=float, order="C"), np.array(y, dtype=float)
         inputs = [measure(name, X[:, i], circular.get(name)) for i, name in enumerate(names)]
-        return cls(X, y, tuple(inputs), measure(target, y, None))
+        measured = measure(target, y, None)
+        if capacity is not None and not max(0.0, measured.low) < capacity < np.inf:
+            raise InputError(
+                f"The capacity, {number(capacity)}, must be above 0 and above the lowest value of “{target}”, "
+                f"{number(measured.low)}. Is it in the same unit?"
+            )
+        return cls(X, y, tuple(inputs), replace(measured, capacity=capacity))
 
     def __len__(self) -> int:
         return len(self.y)

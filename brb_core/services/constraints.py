@@ -9,15 +9,20 @@ from collections.abc import Sequence
 from brb_core.editing.structure import with_constraint, with_expert_rules, without_locks
 from brb_core.errors import InputError
 from brb_core.model.model import Model
-from brb_core.rules.constraints import Constraint, Lock
-from brb_core.services.projects import save_model
+from brb_core.rules.constraints import Constraint, Lock, described, is_assumed
+from brb_core.rules.statements import Statement
+from brb_core.services.projects import open_revision, save_model
 from brb_core.text import listing
-from brb_core.training.feasible import FeasibleSet, repaired
+from brb_core.training.curve.layout import for_statements
+from brb_core.training.feasible import FeasibleSet
+from brb_core.training.refitting import mended
 from brb_core.workspace.store import Revision, Workspace
 
 
 def add_constraint(workspace: Workspace, revision: Revision, constraint: Constraint) -> Revision:
     """Add one constraint. ClashError refuses one that no rules could meet beside the others.
+
+    A curve model is refitted to obey a statement at once.
 
     Parameters
     ----------
@@ -27,7 +32,15 @@ def add_constraint(workspace: Workspace, revision: Revision, constraint: Constra
     """
     model = _model(workspace, revision)
     added = _feasible(with_constraint(model, constraint))
-    return _save(workspace, revision, added, f"Added “{constraint.describe(model.base)}”")
+    if model.family.has_curve and isinstance(constraint, Statement):
+        added = _mended(workspace, revision, added)
+    given_up = described(
+        [own for own in model.constraints if is_assumed(own) and own not in added.constraints], model.base
+    )
+    note = (
+        f"Added “{constraint.describe(model.base)}”{f', in place of the assumed {given_up}' * bool(given_up)}"
+    )
+    return _save(workspace, revision, added, note)
 
 
 def add_preset(workspace: Workspace, revision: Revision, name: str, preset: Sequence[Constraint]) -> Revision:
@@ -46,7 +59,7 @@ def add_preset(workspace: Workspace, revision: Revision, name: str, preset: Sequ
 
 
 def remove_constraint(workspace: Workspace, revision: Revision, position: int) -> Revision:
-    """Remove one constraint. The rules stay as they are.
+    """Remove one constraint. The rules stay as they are, but a curve model is refitted without a statement.
 
     Parameters
     ----------
@@ -57,9 +70,16 @@ def remove_constraint(workspace: Workspace, revision: Revision, position: int) -
     model = _model(workspace, revision)
     if not 0 <= position < len(model.constraints):
         raise InputError(f"The model has no constraint at position {position}.")
-    rest = list(model.constraints)
-    note = f"Removed “{rest.pop(position).describe(model.base)}”"
-    return _save(workspace, revision, model.but(constraints=tuple(rest)), note)
+    removed, (_, _, data) = (
+        model.constraints[position],
+        open_revision(workspace, revision.project, revision.number),
+    )
+    rest = model.but(constraints=(*model.constraints[:position], *model.constraints[position + 1 :]))
+    if model.family.has_curve and isinstance(removed, Statement):
+        rest = _mended(
+            workspace, revision, for_statements(rest, data.training if data else None, freed=[removed])
+        )
+    return _save(workspace, revision, rest, f"Removed “{removed.describe(model.base)}”")
 
 
 def lock_rules(workspace: Workspace, revision: Revision, rules: Sequence[int]) -> Revision:
@@ -90,15 +110,14 @@ def unlock_rules(workspace: Workspace, revision: Revision, rules: Sequence[int])
 
 
 def meet_constraints(workspace: Workspace, revision: Revision) -> Revision:
-    """Repair the rules: move them as little as possible to meet every constraint.
+    """Repair the rules to meet every constraint, and refit the rest around the fix.
 
     Parameters
     ----------
     workspace : the workspace that holds the project, acting as whoever asks.
     revision : the current revision.
     """
-    model = _model(workspace, revision)
-    moved = model.but(base=repaired(model.base, model.expert, model.constraints))
+    moved = _mended(workspace, revision, _model(workspace, revision))
     return _save(workspace, revision, moved, "Repaired the rules to meet the constraints")
 
 
@@ -129,9 +148,20 @@ def _model(workspace: Workspace, revision: Revision) -> Model:
     return workspace.model(revision.project, revision.number)
 
 
+def _mended(workspace: Workspace, revision: Revision, model: Model) -> Model:
+    """Rules that a person has edited or imported since they were last trained keep their predictions."""
+    _, _, data = open_revision(workspace, revision.project, revision.number)
+    history = {own.number: own for own in workspace.revisions(revision.project)}
+    while revision.kind == "constraints" and revision.parent:
+        revision = history[revision.parent]
+    trained = revision.kind == "train" or (revision.kind == "data" and not revision.parent)
+    return mended(model, data.training if data else None, keep_edits=not trained)
+
+
 def _feasible(model: Model) -> Model:
     """The same model, unless its constraints clash."""
-    FeasibleSet.of(model.base, model.expert, model.constraints)
+    if not all(isinstance(own, Statement) for own in model.constraints):
+        FeasibleSet.of(model.base, model.expert, model.constraints)
     return model
 
 

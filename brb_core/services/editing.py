@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from brb_core.data.prepare import Prepared
+from brb_core.editing.curve import edited_rules, within_statements
 from brb_core.editing.preview import moved_locks, same_predictions
 from brb_core.explain.sensitivity import silent_rows
 from brb_core.model.model import Model
@@ -14,6 +15,7 @@ from brb_core.text import listing, quantity
 from brb_core.training.audit import audit_model
 from brb_core.training.feasible import FeasibleSet
 from brb_core.training.limits import ClashError
+from brb_core.training.refitting import refitted_around
 from brb_core.workspace.store import Revision, Workspace
 
 _PROBE_ROWS = 5_000
@@ -42,7 +44,7 @@ def cautions(before: Model, edited: Model, data: Prepared | None) -> list[str]:
     edited : the model after the edit.
     data : the prepared rows, or None for a model with no data.
     """
-    base, said = edited.base, []
+    base, said, X = edited.base, [], data.training.X if data else None
     if locks := moved_locks(before, edited):
         held = described(locks, before.base)
         said.append(f"This changes locked values: {held}. The lock will hold your new values.")
@@ -57,8 +59,8 @@ def cautions(before: Model, edited: Model, data: Prepared | None) -> list[str]:
         rows = data.training.spaced(_PROBE_ROWS).X
         if silent := (silent_rows(base, rows) & ~silent_rows(before.base, rows)).mean():
             said.append(f"About {silent:.1%} of the training rows would reach no rule at all.")
-    if broken := [finding.constraint for finding in audit_model(edited) if not finding.met]:
-        already = {finding.constraint for finding in audit_model(before) if not finding.met}
+    if broken := [finding.constraint for finding in audit_model(edited, X) if not finding.met]:
+        already = {finding.constraint for finding in audit_model(before, X) if not finding.met}
         try:
             FeasibleSet.of(base, edited.expert, edited.constraints)
         except ClashError as clash:
@@ -66,6 +68,17 @@ def cautions(before: Model, edited: Model, data: Prepared | None) -> list[str]:
         if named := described((own for own in broken if own not in already), base, limit=2):
             said.append(f"This breaks {named}. You can apply it, but training will repair it.")
     return said
+
+
+def refit_the_rest(before: Model, edited: Model, data: Prepared) -> Model:
+    """An edit, with every rule that it did not touch fitted to the training rows again.
+
+    Parameters
+    ----------
+    before, edited : the model before and after the edit.
+    data : the prepared rows.
+    """
+    return refitted_around(edited, data.training, edited_rules(before.base, edited.base))
 
 
 def edit_note(steps: Sequence[str], reason: str = "") -> str:
@@ -91,7 +104,7 @@ def apply_edit(
 ) -> Revision:
     """Score and calibrate an edited model, and save it as a new revision.
 
-    If the project has moved on since `revision`, this raises ConflictError and saves nothing, unless
+    A curve model goes on obeying its statements. If the project has moved on since `revision`, this raises ConflictError and saves nothing, unless
     `replacing` or `keep_aside` says what to do.
 
     Parameters
@@ -104,6 +117,7 @@ def apply_edit(
     keep_aside : if the project has moved on, save the edit and leave the current revision as it is.
     """
     _, before, data = open_revision(workspace, revision.project, revision.number)
+    edited = within_statements(before, edited, data.training if data else None)
     if data is None and not same_predictions(before, edited):
         edited = edited.but(calibration=None)  # with no rows to measure them on, its ranges are void
     change = scored_change(edited, data, revision.sources, "edit", note)

@@ -5,6 +5,9 @@ from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from brb_core.arrays import Floats
 from brb_core.data.prepare import Prepared, Source, prepare_sources
 from brb_core.data.recipe import Recipe
 from brb_core.data.units import factor
@@ -12,8 +15,10 @@ from brb_core.errors import InputError
 from brb_core.families.options import BuildOptions
 from brb_core.metrics import rmse
 from brb_core.model.model import Model, carried_constraints
+from brb_core.rules.constraints import converted
 from brb_core.rules.rulebase import PREVIOUS, Axis, RuleBase
 from brb_core.text import listing
+from brb_core.training.curve.layout import for_statements
 from brb_core.training.fitting import build_model, fit_model, measured
 from brb_core.training.trainer import Observer
 from brb_core.workspace.store import Change, FileRef, Project, Revision, Workspace
@@ -168,7 +173,7 @@ def same_rules_change(model: Model, sources: Sequence[Source], recipe: Recipe) -
 
     scale = factor(model.base.target.unit, data.rows.target.unit) or 1.0  # such as from kW to W
 
-    def converted(axis: Axis) -> Axis:
+    def rescaled(axis: Axis) -> Axis:
         marks = tuple(scale * value for value in axis.references)
         return replace(axis, references=marks) if axis.source == PREVIOUS else axis
 
@@ -180,17 +185,23 @@ def same_rules_change(model: Model, sources: Sequence[Source], recipe: Recipe) -
         target = replace(
             data.rows.target, label=base.target.label, unit=data.rows.target.unit or base.target.unit
         )
-        groups = tuple(tuple(map(converted, axes)) for axes in base.groups)
-        return base.but(inputs=inputs, target=target, groups=groups, grades=base.grades * scale)
+        groups = tuple(tuple(map(rescaled, axes)) for axes in base.groups)
+        return base.but(
+            inputs=inputs, target=target, groups=groups, grades=_within(base.grades * scale, target.capacity)
+        )
 
-    constraints = tuple(
-        c.but(input=renamed[model.base.inputs[model.base.input_index(name)].name])
-        if (name := getattr(c, "input", None))
-        else c
-        for c in model.constraints
-    )
+    constraints = converted(model.constraints, lambda name: names[model.base.input_index(name)], scale)
     kept = model.but(base=adopt(model.base), expert=adopt(model.expert), constraints=constraints)
+    kept = for_statements(kept, data.training) if kept.family.has_curve else kept
     return scored_change(kept, data, sources, "data", f"Kept the rules, with the data in {sources[0].name}")
+
+
+def _within(grades: Floats, capacity: float | None) -> Floats:
+    """Grades that end at the capacity, if they passed it. Those above it move down, to even steps."""
+    if capacity is None or grades[-1] <= capacity:
+        return grades
+    kept = grades[grades < capacity] if grades[0] < capacity else np.zeros(1)
+    return np.concatenate([kept[:-1], np.linspace(kept[-1], capacity, len(grades) - len(kept) + 1)])
 
 
 def rebuilt(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from brb_core.data.prepare import Prepared
 from brb_core.data.splits import SplitSettings
 from brb_core.errors import InputError
-from brb_core.families import family_named
+from brb_core.families import DEFAULT_FAMILY, family_named
 from brb_core.families.options import BuildOptions
 from brb_core.model.model import Model
 from brb_core.model.settings import TrainSettings
@@ -13,8 +13,10 @@ from brb_core.records import Record
 from brb_core.rules.constraints import Constraint
 from brb_core.services.projects import open_revision, rebuilt, revision_with_data, scored_change
 from brb_core.services.runner import JobRunner
+from brb_core.training.curve.layout import for_statements
 from brb_core.training.feasible import FeasibleSet
 from brb_core.training.fitting import fit_model, train_model
+from brb_core.training.optimizers import optimizer_named
 from brb_core.training.trainer import Observer, Progress
 from brb_core.workspace.jobs import Job, JobContext, checkpoint
 from brb_core.workspace.store import Revision, Workspace
@@ -39,7 +41,7 @@ class TrainRequest(Record):
 
 def fit_prepared(
     data: Prepared,
-    family: str = "smooth",
+    family: str = DEFAULT_FAMILY,
     options: BuildOptions | None = None,
     settings: TrainSettings | None = None,
     *,
@@ -82,7 +84,7 @@ def start_training(runner: JobRunner, workspace: Workspace, revision: Revision, 
     else:
         family = model.family
         FeasibleSet.of(model.base, model.expert, model.constraints)
-    title = f"{family.name} with {request.settings.optimizer}"
+    title = f"{family.name} with {optimizer_named(request.settings.optimizer, family).name}"
     return runner.submit(
         workspace, revision.project, revision.number, "train", title, request.model_dump(mode="json")
     )
@@ -116,9 +118,11 @@ def run(context: JobContext) -> str:
     revision, model, data = revision_with_data(workspace, job.project, job.revision, "train on")
     if request.family:
         model = rebuilt(model, data, request.family, request.options, lambda p: context.report(0, p.message))
+    model = for_statements(model, data.training) if model.family.has_curve else model
 
     def observe(progress: Progress) -> bool:
-        best = model.but(base=progress.best, calibration=None) if progress.best else None
+        fits = progress.best is not None and progress.best.starts == model.expert.starts
+        best = model.but(base=progress.best, calibration=None) if fits else None
         first = len(progress.curve) == 1
         return context.report(
             progress.fraction, progress.message, {"curve": progress.curve}, best=best, force=first

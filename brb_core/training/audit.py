@@ -7,16 +7,29 @@ import numpy as np
 from brb_core.arrays import Bools, Floats, Ints
 from brb_core.families import family_named
 from brb_core.model.model import Model
-from brb_core.rules.constraints import Constraint, Constraints, Distance, Shape, Start, Trend
+from brb_core.rules.constraints import (
+    Band,
+    Bounds,
+    Constraint,
+    Constraints,
+    Distance,
+    Lock,
+    Shape,
+    Start,
+    Trend,
+)
 from brb_core.rules.parameters import to_vector
 from brb_core.rules.rulebase import RuleBase
 from brb_core.rules.shapes import is_single_peaked
+from brb_core.rules.statements import Claim
+from brb_core.rules.variables import TrainingData
 from brb_core.text import counted, number, quantity
 from brb_core.training.limits import box_of, rule_of_cells
+from brb_core.training.verdicts import TrendOnData as TrendOnData
+from brb_core.training.verdicts import stand_in_rows, verdict
+from brb_core.training.verdicts import trend_on_data as trend_on_data
 
 TOLERANCE = 1e-9
-_SWEEP_ROWS = 200
-_WORTH_COUNTING = 0.002  # of the target's range
 
 
 @dataclass(frozen=True)
@@ -27,26 +40,7 @@ class Finding:
     met: bool
     rules: tuple[int, ...] = ()  # indices of the offending rules
     detail: str = ""
-
-
-@dataclass(frozen=True)
-class TrendOnData:
-    """Whether the fused prediction follows a trend. An ordered table alone does not prove it."""
-
-    rows: int
-    rows_against: int
-    largest_reversal: float  # in the target's unit
-    where: str = ""  # the stretch of the input over which the largest runs
-
-    def sentence(self, unit: str) -> str:
-        """The verdict in words."""
-        if not self.rows_against:
-            slack = f", to within {quantity(self.largest_reversal, unit, 2)}" * (self.largest_reversal > 0)
-            return f"The fused prediction follows this trend in all {self.rows} rows tried{slack}."
-        return (
-            f"The fused prediction goes against this trend in {self.rows_against} of {self.rows} rows tried, "
-            f"by up to {quantity(self.largest_reversal, unit, 3)}, {self.where}."
-        )
+    repairable: bool = True  # False where neither repair nor training can make this family obey
 
 
 def bound_excess(vector: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -89,9 +83,14 @@ def trend_gaps(expected: Floats, pairs: Ints) -> Floats:
 
 
 def audit(
-    base: RuleBase, expert: RuleBase, constraints: Constraints, *, from_expert: bool = True
+    base: RuleBase,
+    expert: RuleBase,
+    constraints: Constraints,
+    *,
+    from_expert: bool = True,
+    X: Floats | None = None,
 ) -> list[Finding]:
-    """One finding per constraint.
+    """One finding per constraint. A statement is judged by the predictions, and never by the table.
 
     Parameters
     ----------
@@ -99,19 +98,54 @@ def audit(
     expert : the expert's table, a rule base with the same layout.
     constraints : the limits to check.
     from_expert : whether the last training started at the expert's table.
+    X : the training rows, shape (rows, inputs). Without them, the rules' own conditions stand in.
     """
-    return [
-        Finding(c, from_expert, detail="" if from_expert else "The last training started elsewhere.")
-        if isinstance(c, Start)
-        else _check(base, expert, c)
-        for c in constraints
-    ]
+
+    def finding(own: Constraint) -> Finding:
+        if isinstance(own, Start):
+            return Finding(
+                own, from_expert, detail="" if from_expert else "The last training started elsewhere."
+            )
+        if isinstance(own, Bounds | Band | Lock | Distance | Shape):
+            return _check(base, expert, own)
+        return _judge(base, own, stand_in_rows(base) if X is None else X)
+
+    return [finding(own) for own in constraints]
 
 
-def audit_model(model: Model) -> list[Finding]:
-    """Audit a model against its own constraints. Untrained or freshly edited rules have no start to fault."""
+def audit_model(model: Model, X: Floats | None = None) -> list[Finding]:
+    """Audit a model against its own constraints. Untrained or freshly edited rules have no start to fault.
+
+    Parameters
+    ----------
+    model : with its constraints.
+    X : the training rows, shape (rows, inputs). Without them, the typical rows that the model keeps stand in.
+    """
     from_expert = model.training is None or model.training.from_expert or model.base == model.expert
-    return audit(model.base, model.expert, model.constraints, from_expert=from_expert)
+    X = stand_in_rows(model.base, model.calibration) if X is None else X
+    return audit(model.base, model.expert, model.constraints, from_expert=from_expert, X=X)
+
+
+def warnings_for(model: Model, data: TrainingData) -> list[str]:
+    """What whoever fitted a model must be told: statements that it breaks, and history above its capacity.
+
+    Parameters
+    ----------
+    model : newly fitted.
+    data : its training rows.
+    """
+    broken = (own for own in audit_model(model, data.X) if not own.met)
+    said = [
+        f"The model does not obey “{own.constraint.describe(model.base)}”. {own.detail}" for own in broken
+    ]
+    target = model.base.target
+    if target.capacity and (above := int((data.y > target.capacity).sum())):
+        said.append(
+            f"{target.title} is above the capacity of {quantity(target.capacity, target.unit)} in "
+            f"{counted(above, 'training row')}, by up to {quantity(data.y.max() - target.capacity, target.unit, 3)}. "
+            "No prediction or range will pass the capacity, so check that it is right."
+        )
+    return said
 
 
 def movement(base: RuleBase, expert: RuleBase) -> Floats:
@@ -126,36 +160,23 @@ def movement(base: RuleBase, expert: RuleBase) -> Floats:
     return np.sqrt(np.bincount(owner[owner >= 0], moves[owner >= 0], len(base)))
 
 
-def trend_on_data(base: RuleBase, trend: Trend, X: Floats) -> TrendOnData:
-    """Sweep the input across its range in a spread of rows, holding the other inputs as they were.
-
-    Parameters
-    ----------
-    base : the rule base.
-    trend : names the input and the direction.
-    X : shape (rows, inputs), in the inputs' units.
-    """
-    source = base.input_index(trend.input)
-    axis, variable = base.axis_of(source), base.inputs[source]
-    sweep = np.union1d(np.linspace(variable.low, variable.high, 60), axis.references)
-    rows = X[:: -(-len(X) // _SWEEP_ROWS)]
-    grid = np.repeat(rows, len(sweep), axis=0)
-    grid[:, source] = np.tile(sweep, len(rows))
-    curves = family_named(base.family).predict(base, grid).reshape(len(rows), -1)
-    curves *= 1 if trend.direction == "rising" else -1
-    drops = np.maximum.accumulate(curves, axis=1) - curves
-    row, end = np.unravel_index(drops.argmax(), drops.shape)
-    start, largest = curves[row, : end + 1].argmax(), float(drops.max())
-    return TrendOnData(
-        len(rows),
-        int((drops.max(axis=1) > _WORTH_COUNTING * base.target.span).sum()),
-        largest if largest > 1e-6 * base.target.span else 0.0,
-        f"from {number(sweep[start], 3)} to {quantity(sweep[end], variable.unit, 3)}",
-    )
+def _judge(base: RuleBase, statement: Claim, X: Floats) -> Finding:
+    met, detail = verdict(statement, base, X)
+    if met:
+        return Finding(statement, True, detail=detail)
+    family, rules = family_named(base.family), tuple[int, ...]()
+    if isinstance(statement, Trend):
+        pairs = np.array(statement.pairs(base), dtype=int).reshape(-1, 2)
+        rules = tuple(
+            np.unique(pairs[trend_gaps(base.expected, pairs) > TOLERANCE * np.ptp(base.grades)]).tolist()
+        )
+    if family.has_curve or rules:
+        return Finding(statement, False, rules, detail)
+    cannot = f"The {family.name} family cannot be made to obey this. The curve family can."
+    return Finding(statement, False, detail=f"{detail} {cannot}", repairable=False)
 
 
-def _check(base: RuleBase, expert: RuleBase, constraint: Constraint) -> Finding:
-    assert not isinstance(constraint, Start)
+def _check(base: RuleBase, expert: RuleBase, constraint: Bounds | Band | Lock | Distance | Shape) -> Finding:
     if isinstance(constraint, Distance):
         covered = constraint.cells(base, None)
         distance = expert_distance(to_vector(base)[covered], to_vector(expert)[covered])
@@ -171,12 +192,6 @@ def _check(base: RuleBase, expert: RuleBase, constraint: Constraint) -> Finding:
             "falling": (steps <= TOLERANCE).all(axis=1),
         }[constraint.shape]
         return _finding(constraint, constraint.rule_mask(base) & ~fits, "of another shape")
-    if isinstance(constraint, Trend):
-        pairs = np.array(constraint.pairs(base), dtype=int).reshape(-1, 2)
-        gaps = trend_gaps(base.expected, pairs)
-        broken = np.isin(np.arange(len(base)), pairs[gaps > TOLERANCE * np.ptp(base.grades)])
-        worst = quantity(gaps.max(initial=0), base.target.unit)
-        return _finding(constraint, broken, f"out of order, by up to {worst}")
     box, vector = box_of(constraint, expert), to_vector(base)
     excess = bound_excess(vector, box.lower, box.upper)
     if excess.max() <= TOLERANCE:

@@ -6,6 +6,7 @@ import numpy as np
 
 from brb_core.arrays import Floats, Ints
 from brb_core.compiled import kernel
+from brb_core.construction.curve import strongest_input as strongest_input
 from brb_core.model.settings import Smoothing
 from brb_core.rules.matching import match
 from brb_core.rules.parameters import split, to_vector
@@ -70,7 +71,7 @@ def penalty_for(base: RuleBase, expert: RuleBase, data: TrainingData, smoothing:
         slope = own.slope * on[:, :2].all(axis=1)
         if own.drift:
             gaps = match(axis, period, data.X[:, axis.source]).lower
-            bunched = _bunching(gaps, len(first))
+            bunched = bunching(gaps, len(first))
             slope = slope * np.minimum(bunched**_DRIFT_POWER, _MAX_DRIFT_FACTOR)
         curvature = own.curvature * (on.all(axis=1) & (bool(period) | (first < count - 2)))
         scale = smoothing.noise / len(data)
@@ -88,20 +89,15 @@ def penalty_for(base: RuleBase, expert: RuleBase, data: TrainingData, smoothing:
     )  # fmt: skip
 
 
-def strongest_input(data: TrainingData) -> int:
-    """The input that on its own explains most of the target, judged by the means of ten equal bins."""
-    data, explained = data.spaced(2_000), []
-    for column in data.X.T:
-        bins = np.searchsorted(np.sort(column)[np.arange(1, 10) * len(column) // 10], column)
-        sums, rows = np.bincount(bins, data.y - data.y.mean()), np.bincount(bins)
-        explained.append((sums**2 / np.maximum(rows, 1)).sum())
-    return int(np.argmax(explained))
-
-
-def _bunching(gaps: Ints, count: int) -> Floats:
+def bunching(gaps: Ints, count: int) -> Floats:
     """For each gap between rules: 1 if its rows are spread over time, up to 12 if all are together.
 
     Rows from one spell of weather are hardly independent, so they count for less than they seem.
+
+    Parameters
+    ----------
+    gaps : the gap that each row lies in, shape (rows,), in time order.
+    count : how many gaps there are.
     """
     block = np.arange(len(gaps)) * _TIME_BLOCKS // len(gaps)
     rows = np.bincount(gaps * _TIME_BLOCKS + block, minlength=count * _TIME_BLOCKS).reshape(count, -1)

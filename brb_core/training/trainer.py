@@ -1,8 +1,9 @@
 """Run an optimiser on a rule base: stage by stage, with a live curve, stoppable at any moment."""
 
+import itertools
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from brb_core.rules.constraints import Constraints, Start
 from brb_core.rules.parameters import from_vector, split, to_vector
 from brb_core.rules.rulebase import RuleBase
 from brb_core.rules.variables import TrainingData
+from brb_core.training.curve.problem import CurveProblem
+from brb_core.training.curve.steps import one_blas_thread
 from brb_core.training.feasible import FeasibleSet
 from brb_core.training.optimizers import optimizer_named
 from brb_core.training.penalty import penalty_for
@@ -66,12 +69,14 @@ class TrainingRun:
     curve : the errors as it went on; empty unless the run was observed.
     from_expert : whether it started at the expert's table.
     stopped : whether the observer ended it early.
+    folds : for a curve model, gives the rules as they would be without each fold, with that fold's rows.
     """
 
     base: RuleBase
     curve: tuple[ConvergencePoint, ...]
     from_expert: bool
     stopped: bool
+    folds: Callable[[], list[tuple[RuleBase, TrainingData]]] | None = field(default=None, compare=False)
 
 
 def train(
@@ -99,18 +104,28 @@ def train(
     observer : is told of progress, and returns True to stop.
     """
     began = time.perf_counter()
-    family, optimizer = family_named(base.family), optimizer_named(settings.optimizer)
+    family = family_named(base.family)
+    optimizer = optimizer_named(settings.optimizer, family)
     expert, random = expert or base, np.random.default_rng(settings.seed)
-    feasible = FeasibleSet.of(base, expert, constraints, move_references=settings.move_references)
     vector, from_expert = _starting_vector(base, expert, constraints, settings, random)
-    feasible.repair(vector[None])
-    penalty = penalty_for(base, expert, data, smoothing)
-    data = data.take(random.permutation(len(data)))
     iterations, population = (
         settings.iterations or optimizer.iterations,
         settings.population or optimizer.population,
     )
+    if family.has_curve:
+        keeper = _Keeper(data, validation, observer, began, chained=False)
+        with one_blas_thread():
+            curve = CurveProblem(_as_start(base, vector), data, expert, constraints, smoothing)
+            steps = optimizer.search(curve, iterations, population, random) if len(curve.seed) else iter(())
+            stopped = _follow(curve, steps, iterations, keeper if observer else None)
+            best = curve.rules()
+        keeper.note(best, to_vector(best), curve.evaluations, 1.0)
+        return TrainingRun(best, tuple(keeper.curve), from_expert, stopped, curve.fold_rules)
 
+    feasible = FeasibleSet.of(base, expert, constraints, move_references=settings.move_references)
+    feasible.repair(vector[None])
+    penalty = penalty_for(base, expert, data, smoothing)
+    data = data.take(random.permutation(len(data)))
     stages, spent = family.stages(base), 0.0
     keeper = _Keeper(data, validation, observer, began, chained=len(stages) > 1)
     stopped = keeper.note(base, vector, 0.0, 0.0)
@@ -170,6 +185,26 @@ class _Keeper:
         if not (self._observer or self._chained):
             return 0.0, None
         return _rmse(base, self._data), _rmse(base, self._validation) if self._validation else None
+
+
+def _follow(problem: CurveProblem, search: Iterator[int], iterations: int, keeper: _Keeper | None) -> bool:
+    """Run a search on a curve model to its end, or until the observer stops it."""
+    noted, vector, rules = -iterations, None, problem.space.base
+    for done in itertools.chain([0], search):
+        if keeper and (done - noted) * _CURVE_POINTS >= min(iterations, 10 * _CURVE_POINTS):
+            if problem.best_vector is not vector:
+                vector, rules = problem.best_vector, problem.rules()
+            noted = done
+            if keeper.note(rules, to_vector(rules), problem.evaluations, done / iterations):
+                return True
+    return False
+
+
+def _as_start(base: RuleBase, vector: Floats) -> RuleBase:
+    """A curve model's rules from a starting vector. Those that fix an output, or are off, stay as they are."""
+    parts, fixing = split(base, vector), np.isin(np.arange(len(base.groups)), base.overrides)
+    kept = np.repeat(fixing, np.diff(base.starts)) | ~base.active
+    return base.but(beliefs=np.where(kept[:, None], base.beliefs, parts.beliefs))
 
 
 def _rmse(base: RuleBase, data: TrainingData) -> float:

@@ -78,7 +78,8 @@ def calibrate(
     predicted, actual, added = [], [], np.zeros(len(base.inputs))
     count = max(1, len(parts))
     for own, rows in parts or [(base, training)]:
-        kept = rows.spaced(_KEPT_ROWS // count)
+        free = ~family_named(own.family).fixed_rows(own, rows.X)  # a fixed output has no range
+        kept = (rows.take(free) if free.any() else rows).spaced(_KEPT_ROWS // count)
         predicted.append(predict(own, kept.X))
         actual.append(kept.y)
         probe = kept.spaced(_PROBE_ROWS // count)
@@ -98,5 +99,9 @@ def calibrate(
         held_out=bool(parts),
         background=tuple(map(tuple, background.tolist())),
         missing_cost=tuple(np.sqrt(np.maximum(added, 0)).round(decimals).tolist()),
-        conflict_limit=float(np.quantile(conflict(base, seen), _USUAL_CONFLICT)),
+        conflict_limit=float(
+            np.quantile(
+                conflict(base, seen) * ~family_named(base.family).fixed_rows(base, seen), _USUAL_CONFLICT
+            )
+        ),
     )

@@ -165,7 +165,7 @@ def _comparison(
         kind=kind, shuffled=shuffle, **{k: v for k, v in given.items() if v is not None}
     )
     return comparison(
-        [Contender.named(key) for key in dict.fromkeys(models or ("smooth", *CLASSIC))],
+        [Contender.named(key) for key in dict.fromkeys(models or ("curve", *CLASSIC))],
         protocol,
         effort,
         level,

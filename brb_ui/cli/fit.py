@@ -21,10 +21,8 @@ def run(
     out: Annotated[Path, typer.Option(metavar="MODEL.json", help="Where to write the model.")],
     family: Annotated[
         str, typer.Option(help="smooth, dd-ibrb, ibrb, ibrb1, brb-f, classic or dbrb-i.")
-    ] = "smooth",
-    optimizer: Annotated[
-        str, typer.Option(help="gradient, meaoo, aoo, p-cma-es, ga, pso or none.")
-    ] = "gradient",
+    ] = "curve",
+    optimizer: Annotated[str, typer.Option(help="gradient, meaoo, aoo, p-cma-es, ga, pso or none.")] = "auto",
     seed: Seed = 0,
     size: Annotated[
         int | None, typer.Option(help="Rules per input. Default: the family's own choice.")

@@ -42,8 +42,8 @@ def run(
     suggest: Annotated[
         bool, typer.Option("--suggest", help="Choose each site's inputs and cleaning as the Data page would.")
     ] = False,
-    family: Annotated[str, _option("NAME", "As for brb fit.")] = "smooth",
-    optimizer: Annotated[str, _option("NAME", "As for brb fit.")] = "gradient",
+    family: Annotated[str, _option("NAME", "As for brb fit.")] = "curve",
+    optimizer: Annotated[str, _option("NAME", "As for brb fit.")] = "auto",
     seed: Seed = 0,
     size: Annotated[int | None, _option("N", "Rules per input.")] = None,
     iterations: Annotated[int | None, _option("N", "As for brb fit.")] = None,

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from brb_core.errors import InputError
-from brb_core.model.settings import TrainSettings
-from brb_core.training.optimizers import animated_oat, evolution, gradient
+from brb_core.families import Family
+from brb_core.model.settings import AUTO, TrainSettings
+from brb_core.training.optimizers import animated_oat, evolution, gauss_newton, gradient
 from brb_core.training.problem import Problem
 
 # A search scores candidates through the problem, and yields its iteration number now and then.
@@ -26,8 +27,9 @@ class Optimizer:
         generator. It scores candidates through the problem, which keeps the best. It yields its
         iteration number now and then, and can be stopped there.
     iterations, population : the defaults for those two arguments.
-    population_label : what the population means to this search, for a form.
+    population_label : what the population means to this search, for a form; empty if it has none.
     gist : a few words, for a list.
+    needs_curve : it trains only a family with a curve.
     """
 
     name: str
@@ -37,14 +39,19 @@ class Optimizer:
     population: int
     population_label: str = "Candidates"
     gist: str = "another search"
+    needs_curve: bool = False
 
 
 OPTIMIZERS = {
     optimizer.name: optimizer
     for optimizer in (
         Optimizer(
-            "gradient", "Follows the exact slope of the error. The fastest by far.",
-            gradient.descend, 3000, 512, "Rows per step", gist="the fastest",
+            "gauss-newton", "Solves for a whole curve model at each step. It needs only a few.",
+            gauss_newton.solve, 20, 4, "", gist="the fastest for a curve", needs_curve=True,
+        ),
+        Optimizer(
+            "gradient", "Follows the exact slope of the error. Far faster than the population methods.",
+            gradient.descend, 3000, 512, "Rows per step", gist="follows the slope",
         ),
         Optimizer(
             "meaoo", "The DD-IBRB paper's two-population oat optimiser.",
@@ -76,8 +83,19 @@ PRESETS = {
 }
 
 
-def optimizer_named(name: str) -> Optimizer:
-    """The optimiser with this name."""
+def optimizer_named(name: str, family: Family | None = None) -> Optimizer:
+    """The optimiser with this name.
+
+    Parameters
+    ----------
+    name : a key of `OPTIMIZERS`, or "auto" for the family's own.
+    family : the one to be trained. InputError says if the optimiser cannot train it.
+    """
+    name = (family or Family).default_optimizer if name == AUTO else name
     if not isinstance(name, str) or name not in OPTIMIZERS:
         raise InputError(f"There is no optimiser called “{name}”. Choose from {', '.join(OPTIMIZERS)}.")
+    if family and OPTIMIZERS[name].needs_curve and not family.has_curve:
+        raise InputError(
+            f"{name} trains only the curve family. For {family.name}, use {family.default_optimizer}."
+        )
     return OPTIMIZERS[name]

@@ -6,6 +6,7 @@ import numpy as np
 
 from brb_core.arrays import Bools, Floats
 from brb_core.compiled import kernel
+from brb_core.training.curve.problem import CurveProblem
 from brb_core.training.problem import Problem
 
 _RATE = 0.06
@@ -25,6 +26,9 @@ def descend(problem: Problem, steps: int, batch: int, random: np.random.Generato
     batch : the rows in each step.
     random : the source of every random number.
     """
+    if isinstance(problem, CurveProblem):
+        yield from _descend_curve(problem, steps, min(batch, problem.rows), random)
+        return
     cells = problem.feasible.cells
     vectors = problem.best_vector[None].copy()
     vector, free = vectors[0], cells.lower < cells.upper
@@ -46,6 +50,21 @@ def descend(problem: Problem, steps: int, batch: int, random: np.random.Generato
         problem.feasible.repair(vectors)
         if step % every == 0 or step == steps:
             problem.score(vector)
+            yield step
+
+
+def _descend_curve(
+    problem: CurveProblem, steps: int, batch: int, random: np.random.Generator
+) -> Iterator[int]:
+    """A curve's candidates are scaled so that the loss curves alike in every direction: plain steps suit them."""
+    candidate, every = problem.seed.copy(), max(1, min(_STEPS_PER_CHECK, steps // 8))
+    curvature = 2 * float(problem.evaluate(candidate[None])[1][0])
+    for step, start in enumerate(random.integers(0, problem.rows - batch + 1, steps).tolist(), start=1):
+        rate = max(_RATE, min(0.5, 10 / steps)) * (1 - (step - 1) / steps) * min(1, batch / len(candidate))
+        move = rate * problem.gradient(candidate, start, start + batch) / curvature
+        candidate = np.clip(candidate - move * min(1, 0.1 / (np.linalg.norm(move) + 1e-300)), 0, 1)
+        if step % every == 0 or step == steps:
+            problem.evaluate(candidate[None])
             yield step
 
 

@@ -6,9 +6,9 @@ import streamlit as st
 from brb_core.arrays import Floats
 from brb_core.explain.attribution import background
 from brb_core.explain.response import response, sweep_values
+from brb_core.explain.table import sentence
 from brb_core.forecast.flags import LITTLE_SUPPORT
 from brb_core.rules.rulebase import RuleBase
-from brb_core.rules.table import sentence
 from brb_core.text import counted, number, quantity
 from brb_ui.charts.rules import beliefs_chart, response_chart
 from brb_ui.safe import md

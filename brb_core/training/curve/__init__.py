@@ -1,0 +1,1 @@
+"""Building, tuning and training the curve family, and making it obey statements."""

@@ -1,0 +1,180 @@
+"""Damped Gauss-Newton on a curve model's numbers, within its demands."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from brb_core.arrays import Floats
+from brb_core.training.curve.demands import HARMLESS_STRETCH, Demands
+from brb_core.training.curve.rows import FoldedRows, Sums
+from brb_core.training.curve.steps import Inequalities, solve_step, stacked
+
+_CONVERGED = 1e-3  # a step that lowers the loss by a smaller share is the last
+_DAMPING = (1.0, 0.4, 0.1, 0.02)  # the shares of a step that are tried
+_STIFFNESS = 2e-3  # of a spring, for each row
+_STIFFENING, _STIFFEST = 30.0, 30.0**3
+_HOLDING = 1e-5  # an inequality with less slack is taken to bind
+
+
+@dataclass(frozen=True)
+class State:
+    """The loss about one vector, as a quadratic in the step δ: loss − 2·downhillᵀδ + δᵀ·curvature·δ.
+
+    Parameters
+    ----------
+    vector : the model's numbers.
+    loss, curvature, downhill : without the springs.
+    springs : the inequalities that may stretch.
+    sums : the pass over the rows, if there was one.
+    """
+
+    vector: Floats
+    loss: float
+    curvature: Floats
+    downhill: Floats
+    springs: Inequalities
+    sums: Sums | None = None
+
+    @property
+    def stretch(self) -> Floats:
+        """How far each spring is stretched, in tolerances."""
+        return np.maximum(-self.springs.slack, 0)
+
+
+class Newton:
+    """Minimises Σ residual² + θᵀΛθ − 2·pullᵀθ, or after `toward`, the distance from one vector.
+
+    Parameters
+    ----------
+    rows : the training rows.
+    demands : what the result must meet.
+    penalty, pull : Λ, and its linear term.
+
+    Attributes
+    ----------
+    passes : how many times it has gone over the rows.
+    """
+
+    def __init__(self, rows: FoldedRows, demands: Demands, penalty: Floats, pull: Floats) -> None:
+        self.rows, self.space, self.demands, self.penalty, self.pull = (
+            rows,
+            rows.space,
+            demands,
+            penalty,
+            pull,
+        )
+        self.passes = 0
+        self._goal: State | None = None
+        self._usual = self._stiffness = _STIFFNESS * max(len(rows), 200)
+
+    def toward(self, goal: State) -> "Newton":
+        """The problem of staying as near to a state's predictions as the demands allow. It needs no more passes.
+
+        Parameters
+        ----------
+        goal : from `state`.
+        """
+        other = Newton(self.rows, self.demands, self.penalty, self.pull)
+        other._goal = goal
+        return other
+
+    def state(self, vector: Floats, sums: Sums | None = None) -> State:
+        """The loss about a vector.
+
+        Parameters
+        ----------
+        vector : shape (numbers,).
+        sums : the pass over the rows at that vector, if it has been made already.
+        """
+        beliefs = self.space.beliefs(vector)
+        slopes = self.space.slopes(beliefs)
+        springs = self.demands.springs(vector, beliefs, slopes)
+        if self._goal:
+            back = self._goal.curvature @ (self._goal.vector - vector)
+            return State(
+                vector, float(back @ (self._goal.vector - vector)), self._goal.curvature, back, springs
+            )
+        self.passes += sums is None
+        sums, held_back = sums or self.rows.sums(beliefs, slopes), self.penalty @ vector
+        loss = sums.error + float(vector @ (held_back - 2 * self.pull))
+        downhill = sums.pulls.sum(axis=0) - held_back + self.pull
+        return State(vector, loss, sums.squares.sum(axis=0) + self.penalty, downhill, springs, sums)
+
+    def steps(self, state: State, most: int) -> Iterator[State]:
+        """Each state on the way down. The first step meets the exact inequalities, whatever that costs.
+
+        Parameters
+        ----------
+        state : where to begin.
+        most : the most steps to take once everything holds. A few more may be needed until then.
+        """
+        if not self.space.free.any():
+            return
+        if self.demands.exact(state.vector).slack.min(initial=0) < -1e-9:
+            yield (state := self.state(state.vector + self._step(state, only_exact=True)))
+        for done in range(most + 40):
+            holds = state.stretch.max(initial=0) <= HARMLESS_STRETCH
+            if done >= most and holds:
+                return
+            step, merit, gain = self._step(state), self._merit(state), 0.0
+            size = (state.sums.error if state.sums else state.loss) + merit - state.loss
+            stretched = np.maximum(-(state.springs.slack + state.springs.slopes @ step), 0)
+            hoped = step @ (2 * state.downhill - state.curvature @ step) + merit - state.loss
+            if hoped - self._stiffness * stretched @ stretched > _CONVERGED / 3 * size + 1e-14:
+                for share in _DAMPING:
+                    trial = self.state(state.vector + share * step)
+                    if (gain := merit - self._merit(trial)) > 0:
+                        yield (state := trial)
+                        break
+            holds = state.stretch.max(initial=0) <= HARMLESS_STRETCH
+            if gain <= (_CONVERGED if holds else 30 * _CONVERGED) * size:
+                if holds or self._stiffness >= _STIFFEST * self._usual:
+                    return
+                self._stiffness *= _STIFFENING
+
+    def solved(self, state: State, most: int) -> State:
+        """The last of `steps`.
+
+        Parameters
+        ----------
+        state, most : as for `steps`.
+        """
+        return deque(chain([state], self.steps(state, most)), maxlen=1)[0]
+
+    def binding(self, state: State, *, springs_only: bool = False) -> Floats:
+        """A curvature that stops a step from leaving the inequalities that bind, shape (numbers, numbers).
+
+        Parameters
+        ----------
+        state : one that meets them.
+        springs_only : leave out the exact ones.
+        """
+        exact = self.demands.exact(state.vector)
+        held = np.vstack(
+            [
+                exact.slopes[(exact.slack < _HOLDING) & (not springs_only)],
+                state.springs.slopes[state.springs.slack < 0],
+            ]
+        )
+        held /= np.linalg.norm(held, axis=1, keepdims=True)
+        return np.asarray(max(len(self.rows), 200) * 5.0 * held.T @ held)
+
+    def _merit(self, state: State) -> float:
+        return state.loss + self._stiffness * float(state.stretch @ state.stretch)
+
+    def _step(self, state: State, *, only_exact: bool = False) -> Floats:
+        free, exact = self.space.free, self.demands.exact(state.vector)
+        limits = exact if only_exact else stacked([exact, state.springs], len(free))
+        give = (np.arange(len(limits.slack)) >= len(exact.slack)) / self._stiffness
+        curvature = state.curvature if free.all() else state.curvature[np.ix_(free, free)]
+        step = np.zeros(len(free))
+        step[free] = solve_step(
+            curvature,
+            state.downhill[free] * (not only_exact),
+            Inequalities(limits.slopes[:, free], limits.slack),
+            give,
+        )
+        return step

@@ -1,0 +1,243 @@
+"""Build a curve model, and choose its smoothness, its tables and its inputs by blocked validation."""
+
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from brb_core.arrays import Floats
+from brb_core.construction.curve import spread_references
+from brb_core.errors import InputError
+from brb_core.families.curve import CurveFamily, usual_rows
+from brb_core.families.curve_reading import with_groups
+from brb_core.families.options import BuildOptions
+from brb_core.model.model import Model
+from brb_core.model.settings import Smoothing
+from brb_core.rules.constraints import Bounds, Constraint, Scoped
+from brb_core.rules.curve_kernels import blended_rules
+from brb_core.rules.rulebase import Group, RuleBase, find_input
+from brb_core.rules.statements import Claim, Curve, Effect, Fixed, Slope, Statement, Trend
+from brb_core.rules.variables import MIN_ROWS, TrainingData
+from brb_core.training.curve.assumptions import assumed_statements
+from brb_core.training.curve.demands import Demands
+from brb_core.training.curve.layout import for_statements, needed_outputs, relaid
+from brb_core.training.curve.newton import Newton, State
+from brb_core.training.curve.penalty import CurvePenalty
+from brb_core.training.curve.rows import FOLDS, FoldedRows
+from brb_core.training.curve.space import TiltSpace
+from brb_core.training.curve.validation import Validation
+
+MOST_TABLES = 4
+_MOST_ROWS = 30_000
+_ROWS_FOR_TABLES = 400
+_WORTH_A_TABLE = 0.005  # of the squared error
+_BINS, _COARSE, _FINE = 10, 6, 14  # to judge a pair of inputs; and a table's reference values along each
+_FAMILY = CurveFamily()
+
+
+def built_curve(
+    data: TrainingData,
+    options: BuildOptions,
+    constraints: Sequence[Constraint],
+    *,
+    assume: bool,
+    report: Callable[[float, str], bool | None],
+) -> tuple[Model, RuleBase]:
+    """An untrained model, whose rules are the plain curve; and the same rules as tuning left them.
+
+    Parameters
+    ----------
+    data : the training rows.
+    options : the choices for building.
+    constraints : a person's.
+    assume : whether to add the trend and the cut-out that physics and the data suggest.
+    report : told the share done and what is being tried. Returning True ends the search early.
+    """
+    statements = [own for own in constraints if isinstance(own, Statement)]
+    for statement in statements:
+        statement.check(data.inputs)
+    drawn = [find_input(data.inputs, own.input) for own in statements if isinstance(own, Curve)]
+    lead = strongest = _FAMILY.input_order(data)[0]
+    lead = drawn[0] if drawn and strongest not in drawn else lead
+    constraints = (*(assumed_statements(data, lead, constraints) if assume else ()), *constraints)
+    free = np.ones(len(data), dtype=bool)
+    for own in constraints:
+        free &= ~own.applies(data.inputs, data.X) if isinstance(own, Fixed) else True
+    if free.sum() < MIN_ROWS:
+        raise InputError(
+            f"The fixed outputs leave {free.sum()} rows to train on, and at least {MIN_ROWS} are needed."
+        )
+
+    scoped = [own for own in constraints if isinstance(own, Scoped)]
+    numbered = max((max(own.rules) for own in scoped if own.rules), default=0)
+    building = options
+    if options.grades is None and any(getattr(own, "grade", None) or _floors_beliefs(own) for own in scoped):
+        building = options.but(grades=6)  # what constraints on grades were written for, before this family
+    base = _FAMILY.build(data if free.all() else data.take(free), building, lead, needed_outputs(constraints))
+    if numbered > len(base) and options.size is None:
+        base = _FAMILY.build(data.take(free), building.but(size=15), lead, needed_outputs(constraints))
+    model = for_statements(
+        Model(base, base, tuple(own for own in constraints if isinstance(own, Claim)), options), data
+    )
+
+    # A constraint on an input says that it matters, and rule numbers could mean any input.
+    named = {base.input_index(own.input) for own in scoped if own.input}
+    named |= {
+        source for own in statements if not isinstance(own, Fixed) for source in own.sources(base.inputs)
+    }
+    model, tuned = _tuned(
+        model, data.spaced(_MOST_ROWS), set(range(len(base.inputs))) if numbered else named, report
+    )
+    extras = {
+        "support": _FAMILY.support(tuned, data.X),
+        "usual": usual_rows(tuned, data.X) if tuned.groups[0] != base.groups[0] else base.usual,
+    }
+    plain = model.base.but(active=tuned.active, **extras)
+    return model.but(base=plain, expert=plain, constraints=tuple(dict.fromkeys(constraints))), tuned.but(
+        **extras
+    )
+
+
+def smoothing_for(model: Model, data: TrainingData) -> Smoothing:
+    """Tune the smoothness of rules that came without any, such as imported ones.
+
+    Parameters
+    ----------
+    model : of the curve family.
+    data : the training rows.
+    """
+    round_ = _Round(model.base, model, data.spaced(_MOST_ROWS))
+    round_.fit(3)
+    round_.tune()
+    return round_.smoothing
+
+
+class _Round:
+    """Rules in one layout, fitted under their trends alone."""
+
+    def __init__(
+        self, base: RuleBase, model: Model, data: TrainingData, smoothing: Smoothing | None = None
+    ) -> None:
+        self.rows = FoldedRows(space := TiltSpace(base), data)
+        self.penalty = CurvePenalty(self.rows)
+        demands = Demands(space, base, [own for own in model.constraints if isinstance(own, Trend)], data.X)
+        demands.drawn_curve(self.penalty.plain, self.penalty.support)
+        self.strengths, self.noise = (
+            self.penalty.strengths(smoothing),
+            smoothing.noise if smoothing else self.penalty.plain_noise,
+        )
+        self.newton = Newton(
+            self.rows, demands, self.penalty.matrix(self.strengths, self.noise), self.penalty.pull
+        )
+        self.state: State = self.newton.state(space.start)
+
+    @property
+    def smoothing(self) -> Smoothing:
+        return self.penalty.smoothing(self.strengths, self.noise)
+
+    @property
+    def rules(self) -> RuleBase:
+        return self.rows.space.rule_base(self.state.vector)
+
+    def fit(self, steps: int) -> None:
+        self.state = self.newton.solved(self.state, steps)
+
+    def tune(self) -> None:
+        assert self.state.sums is not None
+        self.noise = max(self.state.sums.error / max(1, len(self.rows)), 1e-9)
+        self.strengths = Validation(self.newton, self.state).tuned(self.penalty, self.strengths, self.noise)
+        self.newton.penalty = self.penalty.matrix(self.strengths, self.noise)
+        self.state = self.newton.state(self.state.vector, self.state.sums)
+
+
+def _tuned(
+    model: Model, data: TrainingData, protected: set[int], report: Callable[[float, str], bool | None]
+) -> tuple[Model, RuleBase]:
+    own = _Round(model.base, model, data)
+    stopped = report(0.1, "Validating each input's smoothness")
+    own.fit(2)
+    own.tune()
+    own.fit(2)
+    first_table, chosen = len(model.base.groups) - len(model.base.overrides), list[Group]()
+    if not (stopped or report(0.5, "Validating tables of two inputs")) and (chosen := _tables(own, model)):
+        groups = (*model.base.groups[:first_table], *chosen, *model.base.groups[first_table:])
+        rules = relaid(model.but(base=own.rules, expert=own.rules), groups, model.base.grades).base
+        model = relaid(model, groups, model.base.grades)
+        own = _Round(rules, model, data, own.smoothing)
+    if stopped or report(0.7, "Validating each input's worth"):
+        return model.but(smoothing=own.smoothing), own.rules
+    own.tune()
+    base, tables = model.base, range(first_table, first_table + len(chosen))
+    doubtful = [g for g in range(1, len(base.inputs)) if base.groups[g][0].source not in protected]
+    idle = Validation(own.newton, own.state).idle(own.newton.penalty, [*doubtful, *tables], own.noise)
+    rules = with_groups(own.rules, [group for group in range(len(base.groups)) if group not in idle])
+    rules = rules.but(beliefs=np.where(rules.active[:, None], rules.beliefs, 1 / len(base.grades)))
+    if set(idle) & set(tables):
+        groups = tuple(axes for g, axes in enumerate(base.groups) if g not in set(idle) & set(tables))
+        rules, model = (
+            relaid(model.but(base=rules, expert=rules), groups, base.grades).base,
+            relaid(model, groups, base.grades),
+        )
+    return model.but(smoothing=own.smoothing), rules
+
+
+def _tables(own: _Round, model: Model) -> list[Group]:
+    """The pairs of inputs on which a grid best explains, out of fold, what is left of the error."""
+    base, rows = model.base, own.rows
+    bound = {base.input_index(c.input) for c in model.constraints if isinstance(c, Trend | Slope | Effect)}
+    sources = [
+        axis.source
+        for (axis,) in base.groups[1 : len(base.inputs)]
+        if axis.source not in bound and len(base.variable(axis).categories) <= _BINS
+    ]
+    if len(sources) < 2 or len(rows) < _ROWS_FOR_TABLES or own.state.sums is None:
+        return []
+    # A tilt moves the prediction most where the curve's beliefs are most spread.
+    space, (rules, shares) = rows.space, blended_rules(rows.pieces, 0)
+    beliefs, position = space.beliefs(own.state.vector)[: space.size], np.linspace(0, 1, len(space.levels))
+    gains = (
+        (beliefs @ (space.levels * position) - (beliefs @ space.levels) * (beliefs @ position))[rules]
+        * shares
+    ).sum(axis=1)
+    pulls, squares = gains * own.state.sums.residuals, gains**2
+    columns = {source: rows.data.column(source) for source in sources}
+    bins = {
+        source: values.astype(int)
+        if base.inputs[source].categories
+        else np.searchsorted(np.sort(values)[np.arange(1, _BINS) * len(values) // _BINS], values)
+        for source, values in columns.items()
+    }
+    scores = {}
+    for a, b in itertools.combinations(sources, 2):
+        cells = (rows.fold * _BINS + bins[a]) * _BINS + bins[b]
+        fine = np.array([np.bincount(cells, values, FOLDS * _BINS**2) for values in (pulls, squares)])
+        coarse = fine.reshape(2, FOLDS, _BINS // 2, 2, _BINS // 2, 2).sum(axis=(3, 5))
+        scores[a, b] = [_saved(*grid.reshape(2, FOLDS, -1)) / own.state.sums.error for grid in (coarse, fine)]
+    tables = []
+    for pair in sorted(scores, key=lambda pair: -max(scores[pair]))[:MOST_TABLES]:
+        if max(scores[pair]) > _WORTH_A_TABLE:
+            size = (
+                int(np.clip((len(rows) / 12) ** 0.5, _COARSE, _FINE))
+                if scores[pair][1] > 1.1 * scores[pair][0]
+                else _COARSE
+            )
+            sizes = [min(size, len(base.axis_of(source))) for source in pair]
+            tables.append(
+                tuple(
+                    spread_references(s, base.inputs[s], columns[s], n, 0.3)
+                    for s, n in zip(pair, sizes, strict=True)
+                )
+            )
+    return tables
+
+
+def _saved(pulls: Floats, squares: Floats) -> float:
+    """The squared error that one tilt for each cell, fitted on the other folds, saves. Shapes (folds, cells)."""
+    tilts = (pulls.sum(axis=0) - pulls) / (
+        squares.sum(axis=0) - squares + 0.5 * squares.sum() / squares.shape[1] + 1e-300
+    )
+    return float((2 * tilts * pulls - tilts**2 * squares).sum())
+
+
+def _floors_beliefs(constraint: Scoped) -> bool:
+    return isinstance(constraint, Bounds) and constraint.parameter == "belief" and constraint.low > 0

@@ -1,0 +1,141 @@
+"""Blocked validation of the linearised model. It needs only each fold's sums, and no further pass over the rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from brb_core.arrays import Floats
+from brb_core.training.curve.newton import Newton, State
+from brb_core.training.curve.penalty import CurvePenalty
+from brb_core.training.curve.rows import FOLDS
+from brb_core.training.curve.steps import Cholesky
+
+_TRAINED = 1 - 1 / FOLDS  # a fold's model sees this share of the rows, and gets this share of the penalty
+_ROWS_PER_FACT = 5  # neighbouring rows say much the same, so they count as one
+_EVIDENCE_ROUNDS, _DESCENT_STEPS = 3, 3
+_WORTH_KEEPING = 3.0  # the squared errors, in units of the noise, that a group must save
+
+
+class Validation:
+    """What each fold's model would be, and its error on the rows that it has not seen.
+
+    Parameters
+    ----------
+    newton : the problem.
+    state : near its solution, with its sums.
+    """
+
+    def __init__(self, newton: Newton, state: State) -> None:
+        assert state.sums is not None
+        self._newton, self._vector, self._sums = newton, state.vector, state.sums
+        self._whole = state.sums.squares.sum(axis=0) + newton.binding(state)
+        if len(held := np.flatnonzero(~newton.space.free)):
+            self._whole[held, held] += 1e12
+        self._others = self._whole - state.sums.squares
+        self._pulls = state.sums.pulls.sum(axis=0) - state.sums.pulls
+
+    def steps(self, penalty: Floats) -> tuple[Floats, list[Cholesky]]:
+        """Each fold's step from the present vector, shape (folds, numbers), and the factors that gave them.
+
+        δ[f] = (H − H[f] + Λ)⁻¹ (g − g[f] − Λθ + pull), with a share of Λ and of the pull.
+
+        Parameters
+        ----------
+        penalty : Λ.
+        """
+        back, shared = _TRAINED * (penalty @ self._vector - self._newton.pull), _TRAINED * penalty
+        factors = [Cholesky(others + shared) for others in self._others]
+        return np.array([f.solve(pull - back) for f, pull in zip(factors, self._pulls, strict=True)]), factors
+
+    def error(self, steps: Floats) -> float:
+        """Σf (residuals[f] − J[f]·δ[f])²: the squared error of every row, from the model that has not seen it.
+
+        Parameters
+        ----------
+        steps : from `steps`.
+        """
+        moved = (self._sums.squares @ steps[:, :, None])[:, :, 0]
+        return max(self._sums.error + float((steps * (moved - 2 * self._sums.pulls)).sum()), 1e-300)
+
+    def tuned(self, penalty: CurvePenalty, strengths: Floats, noise: float) -> Floats:
+        """Better strengths: first by the evidence, and from there down the validation error.
+
+        Parameters
+        ----------
+        penalty : the terms.
+        strengths : one for each, to start from.
+        noise : the scaled mean squared error that they are measured against.
+        """
+        for _ in range(_EVIDENCE_ROUNDS):
+            strengths = self._by_evidence(penalty, strengths, noise)
+        # Few rows make the validation error itself noisy, so they may move the strengths less far.
+        caution = 1e-3 * (2_000 / max(1, len(self._sums.residuals))) ** 0.5
+        moves, pace, before = np.zeros((3, len(strengths)))
+        best, pace = (np.inf, moves), pace + 1
+        for step in range(_DESCENT_STEPS + 1):
+            own = strengths * np.exp(moves)
+            steps, factors = self.steps(penalty.matrix(own, noise))
+            error = self.error(steps)
+            best = min(best, (np.log(error) + caution * moves @ moves / 2, moves), key=lambda pair: pair[0])
+            if step == _DESCENT_STEPS:
+                break
+            misses = 2 * ((self._sums.squares @ steps[:, :, None])[:, :, 0] - self._sums.pulls)
+            adjoint = np.array([factor.solve(miss) for factor, miss in zip(factors, misses, strict=True)])
+            fitted = self._vector + steps
+            slopes = np.array(
+                [((adjoint[:, t.span] @ t.matrix) * fitted[:, t.span]).sum() for t in penalty.terms]
+            )
+            uphill = np.sign(-_TRAINED * noise * own * slopes / error + caution * moves)
+            pace = pace * np.where(uphill * before < 0, 0.5, np.where(uphill * before > 0, 1.2, 1))
+            moves, before = moves - uphill * pace, uphill
+        return strengths * np.exp(best[1])
+
+    def idle(self, penalty: Floats, groups: Sequence[int], noise: float) -> list[int]:
+        """The groups that do not earn their place, found one at a time, the least useful first.
+
+        Parameters
+        ----------
+        penalty : Λ.
+        groups : those that may go.
+        noise : the scaled mean squared error.
+        """
+        if not groups:
+            return []
+        steps, factors = self.steps(penalty)
+        inverses, spans = (
+            np.array([factor.inverse() for factor in factors]),
+            {g: self._newton.space.span(g) for g in groups},
+        )
+        gone: list[int] = []
+        while spans:
+            without = {}
+            for group, span in spans.items():
+                forces = np.linalg.solve(inverses[:, span, span], (self._vector + steps)[:, span, None])
+                without[group] = steps - (inverses[:, :, span] @ forces)[:, :, 0]
+            errors = {group: self.error(own) for group, own in without.items()}
+            group = min(errors, key=errors.__getitem__)
+            if errors[group] > self.error(steps) + _WORTH_KEEPING * noise:
+                break
+            span, steps = spans.pop(group), without[group]
+            gone.append(group)
+            inverses -= inverses[:, :, span] @ np.linalg.solve(inverses[:, span, span], inverses[:, span])
+        return gone
+
+    def _by_evidence(self, penalty: CurvePenalty, strengths: Floats, noise: float) -> Floats:
+        """One Fellner-Schall update: a strength grows by its term's degrees of freedom ÷ its penalty."""
+        matrix = penalty.matrix(strengths, noise)
+        spread = Cholesky(self._whole + matrix).inverse()
+        fitted = self._vector + spread @ (
+            self._sums.pulls.sum(axis=0) - matrix @ self._vector + self._newton.pull
+        )
+        spans = {term.span.start: term.span for term in penalty.terms}
+        learnt = {
+            at: Cholesky(matrix[span, span]).inverse() - spread[span, span] for at, span in spans.items()
+        }
+        freedom = np.array([np.vdot(learnt[term.span.start], term.matrix) for term in penalty.terms])
+        size = np.array([fitted[term.span] @ term.matrix @ fitted[term.span] for term in penalty.terms])
+        doubt = 0.3 * np.sqrt(strengths / [term.usual for term in penalty.terms])
+        growth = (np.maximum(noise * strengths * freedom, 0) + 0.3) / (
+            strengths * np.abs(size) / _ROWS_PER_FACT + doubt
+        )
+        return np.asarray(strengths * np.clip(growth, np.exp(-3), np.exp(3)))
