@@ -104,7 +104,9 @@ def apply_edit(
 ) -> Revision:
     """Score and calibrate an edited model, and save it as a new revision.
 
-    A curve model goes on obeying its statements. If the project has moved on since `revision`, this raises ConflictError and saves nothing, unless
+    A curve model goes on obeying its statements.
+
+    If the project has moved on since `revision`, this raises ConflictError and saves nothing, unless
     `replacing` or `keep_aside` says what to do.
 
     Parameters

@@ -95,7 +95,8 @@ def verdict(statement: Claim, base: RuleBase, X: Floats) -> tuple[bool, str]:
     ends = dict.fromkeys(f"{number(end, 3)}%" for end in (values.min(), values.max()))
     return (
         met,
-        f"It measures {' to '.join(ends)} from one level of output to another, on {counted(int((group >= 0).sum()), 'row')}.",
+        f"It measures {' to '.join(ends)} from one level of output to another, "
+        f"on {counted(int((group >= 0).sum()), 'row')}.",
     )
 
 

@@ -211,7 +211,8 @@ def test_a_statement_that_makes_no_sense_is_refused_by_cause(statement, cause):
 def test_statements_are_saved_with_the_model(tmp_path):
     X, y, _ = random_plant(0)
     statements = [
-        Fixed(value=0, when={"drive": (None, 1)}), Trend(input="drive", between=(3, 15)), Slope(input="heat", percent=0.3),
+        Fixed(value=0, when={"drive": (None, 1)}), Trend(input="drive", between=(3, 15)),
+        Slope(input="heat", percent=0.3),
         Effect(input="angle", between=(340, 20), percent=-8), Point(at={"drive": 10}, value=0.45 * y.max()),
         Curve(input="drive", points=[(2, 0.1 * y.max()), (18, 0.75 * y.max())], tolerance=0.1),
     ]  # fmt: skip

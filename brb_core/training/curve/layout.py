@@ -168,8 +168,8 @@ def relaid(model: Model, groups: Sequence[Group], grades: Floats, data: Training
         blended = unlocked if (grades != base.grades).any() else unlocked[~copied[unlocked].any(axis=1)]
         table[blended, :-2] = curve_beliefs(grades, (mix @ base.expected)[blended])
         return base.but(
-            groups=tuple(groups), grades=grades, beliefs=table[:, :-2], weights=table[:, -2], reliabilities=table[:, -1],
-            active=fresh | (mix @ base.active > 0), support=copied @ base.support,
+            groups=tuple(groups), grades=grades, beliefs=table[:, :-2], weights=table[:, -2],
+            reliabilities=table[:, -1], active=fresh | (mix @ base.active > 0), support=copied @ base.support,
         )  # fmt: skip
 
     base, constraints = carried(old), list[Constraint]()
@@ -200,7 +200,8 @@ def _grades(base: RuleBase, constraints: Sequence[Constraint]) -> Floats:
         slack = own.tolerance * output_range(base)[1] if isinstance(own, Curve) else 0
         if target.capacity and max(needed_outputs([own]), default=0) > target.capacity + slack:
             raise InputError(
-                f"“{own.describe(base)}” needs more than the plant's capacity, {quantity(target.capacity, target.unit)}."
+                f"“{own.describe(base)}” needs more than the plant's capacity, "
+                f"{quantity(target.capacity, target.unit)}."
             )
     grades = base.grades.copy()
     exact = {own.value for own in constraints if isinstance(own, Fixed)} | ({0.0} & set(grades.tolist()))
@@ -302,7 +303,7 @@ def _corners(curve: Curve, tolerance: float) -> list[float]:
 
 
 def _tables(base: RuleBase, statements: Sequence[Statement], pinned: Bools) -> list[Group]:
-    """A table could undo a trend, or blur a slope or an effect, so none reads such an input unless a condition needs it."""
+    """A table could undo a trend or blur an effect, so none reads such an input unless a condition needs it."""
     trends = {base.input_index(own.input) for own in statements if isinstance(own, Trend)}
     needed: dict[tuple[int, int], list[set[float]]] = {}
     subjects = set()

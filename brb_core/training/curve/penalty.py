@@ -183,7 +183,7 @@ class CurvePenalty:
             self.terms.append(Term(tuple(axis.source for axis in axes), space.span(group), whole, usual))
 
     def _hold_stated(self, group: int, shapes: int) -> list[Bools]:
-        """Keep a stated slope straight, and a stated effect level. Returns each one's positions along the first axis."""
+        """Keep a stated slope straight, and a stated effect level. Returns the positions that each covers."""
         base, span = self._rows.space.base, self._rows.space.span(group)
         axis, across = base.groups[group][0], base.grid(group).size // len(base.groups[group][0])
         variable, marks, ranges = base.variable(axis), np.array(axis.references), []
