@@ -10,7 +10,8 @@ from brb_ui.views import intervals, layout, pending_edit
 from brb_ui.widgets import pick_one, show_tabs
 
 context = open_page("Intervals", "Why these intervals and representative points?")
-inputs = pending_edit.working_model(context).base.inputs
+model = pending_edit.working_model(context)
+inputs = model.base.inputs
 source = pick_one("Input", [variable.title for variable in inputs], f"input-{context.project.id}")
 with st.container():
     pending_edit.review(context, source)
@@ -20,4 +21,8 @@ views: dict[str, Callable[..., None]] = {
     "Points and first beliefs": partial(intervals.show, points=True),
     "In this model": layout.show,
 }
-show_tabs("intervals-tab", views, context, source, first=None if context.data else "In this model")
+if inputs[source].categories:
+    layout.categories(context, source)
+else:
+    own_first = model.family.has_curve or not context.data
+    show_tabs("intervals-tab", views, context, source, first="In this model" if own_first else None)

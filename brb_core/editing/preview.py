@@ -7,10 +7,12 @@ import numpy as np
 from brb_core.arrays import Floats
 from brb_core.explain.attribution import background
 from brb_core.explain.response import response, sweep_values
+from brb_core.families.curve_reading import reading_point, usual_along
 from brb_core.metrics import rmse
 from brb_core.model.model import Model
 from brb_core.rules.constraints import Lock
 from brb_core.rules.parameters import to_vector
+from brb_core.rules.rulebase import RuleBase
 from brb_core.rules.variables import TrainingData
 
 _CURVE_ROWS = 8
@@ -37,7 +39,8 @@ class Preview:
     Parameters
     ----------
     values : the input's values along the curves, in its unit.
-    before, after : the mean prediction at each value, in the target's unit.
+    before, after : the prediction at each value, in the target's unit: for a curve model with the other
+        inputs as usual, and else the mean over some typical rows.
     rows : how many rows were judged.
     touched : how many of them have another prediction.
     errors : for "original", "previous" and "edited"; empty with no data.
@@ -52,7 +55,12 @@ class Preview:
 
 
 def preview(
-    original: Model, previous: Model, edited: Model, source: int, rows: TrainingData | None
+    original: Model,
+    previous: Model,
+    edited: Model,
+    source: int,
+    rows: TrainingData | None,
+    at: float | None = None,
 ) -> Preview:
     """Compare an edit with the model before it, and with the one that editing began from.
 
@@ -63,11 +71,9 @@ def preview(
     edited : the model after it.
     source : the index of the input whose response is drawn.
     rows : the rows to judge on, or None for a model with no data.
+    at : the point of a curve at which another input's response is drawn; by default near half power.
     """
-    values = np.union1d(sweep_values(previous.base, source, 40), sweep_values(edited.base, source, 2))
-    typical = background(previous)[0]
-    typical = typical[((np.arange(_CURVE_ROWS) + 0.5) * len(typical) / _CURVE_ROWS).astype(int)]
-    before, after = (response(model.base, source, values, typical) for model in (previous, edited))
+    values, before, after = _responses(previous, edited, source, at)
     if not rows:
         return Preview(values, before, after, 0, 0, {})
     predicted = {"previous": previous.predict(rows.X), "edited": edited.predict(rows.X)}
@@ -81,6 +87,41 @@ def preview(
         for name, own in predicted.items()
     }
     return Preview(values, before, after, len(rows), int(touched.sum()), errors)
+
+
+def _responses(
+    previous: Model, edited: Model, source: int, at: float | None
+) -> tuple[Floats, Floats, Floats]:
+    """A curve model is swept through the rows in which its rules are read, so that an edit shows at its size."""
+    base, models = edited.base, (previous, edited)
+    values = np.union1d(sweep_values(previous.base, source, 40), sweep_values(base, source, 2))
+    if base.inputs[source].categories:
+        values = np.array(base.axis_of(source).references, dtype=float)
+    if not edited.family.has_curve:
+        typical = background(previous)[0]
+        typical = typical[((np.arange(_CURVE_ROWS) + 0.5) * len(typical) / _CURVE_ROWS).astype(int)]
+        before, after = (response(model.base, source, values, typical) for model in models)
+        return values, before, after
+    if source == base.groups[0][0].source:
+        values = np.union1d(previous.base.axis_of(source).references, curve_values(base))
+        rows = usual_along(base, values)
+    else:
+        rows = usual_along(base, np.full(len(values), reading_point(base) if at is None else at))
+        rows[:, source] = values
+    return values, previous.predict(rows), edited.predict(rows)
+
+
+def curve_values(base: RuleBase) -> Floats:
+    """Where a power curve bends: at its reference values, and on each side of a fixed region's edge.
+
+    Parameters
+    ----------
+    base : a rule base of the curve family.
+    """
+    (axis,) = base.groups[0]
+    cuts = [own.boundaries[1:-1] for own in base.axes if own.boundaries and own.source == axis.source]
+    edges, step = np.concatenate([[], *cuts]), 1e-6 * base.variable(axis).span
+    return np.unique(np.concatenate([axis.references, edges - step, edges + step]))
 
 
 def same_predictions(previous: Model, edited: Model) -> bool:

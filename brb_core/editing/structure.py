@@ -10,6 +10,7 @@ import numpy as np
 
 from brb_core.arrays import Floats
 from brb_core.editing.curve import within_statements
+from brb_core.editing.effects import woken
 from brb_core.editing.rules import reset_to_data
 from brb_core.errors import InputError
 from brb_core.families.options import BuildOptions
@@ -210,7 +211,9 @@ def resized(model: Model, source: int, data: TrainingData, options: BuildOptions
     model = _resampled(model, group, position, replace(axis, weight=model.base.axis_of(source).weight))
     if axis.boundaries is None:
         return model
-    return with_expert_rules(model, reset_to_data(model.base, model.base.grid(group).ravel().tolist(), data))
+    return with_expert_rules(
+        model, reset_to_data(model.base, model.base.grid(group).ravel().tolist(), data), data
+    )
 
 
 def _resampled(model: Model, group: int, position: int, axis: Axis) -> Model:
@@ -226,6 +229,10 @@ def _relaid(model: Model, group: int, position: int, axis: Axis, mix: Floats) ->
     """Put `axis` in place. Row k of `mix` says how the rules at its position k blend the old ones."""
     base = model.base
     start, stop, shape = base.starts[group], base.starts[group + 1], base.grid(group).shape
+    if group in base.overrides:
+        raise InputError(
+            "These rules carry out a statement that fixes the output. Change that on Constraints."
+        )
     groups = [list(axes) for axes in base.groups]
     groups[group][position] = axis
     model.family.check_size([len(own) for axes in groups for own in axes if own.source >= 0])
@@ -235,6 +242,8 @@ def _relaid(model: Model, group: int, position: int, axis: Axis, mix: Floats) ->
         mixed = np.moveaxis(np.tensordot(weights, own, (1, position)), 0, position)
         return np.concatenate([values[:start], mixed.reshape(-1, *values.shape[1:]), values[stop:]])
 
+    if model.family.has_curve and not np.array_equal(mix, np.eye(len(axis))):
+        base = woken(base, range(start, stop) if base.active[start:stop].any() else ())
     relaid = base.but(
         groups=tuple(map(tuple, groups)),
         beliefs=np.clip(blend(base.beliefs), 0, 1),

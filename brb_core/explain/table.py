@@ -68,16 +68,17 @@ def sayings(base: RuleBase, read: Readings) -> list[str]:
     return list(map(saying, read.power.tolist(), read.effect.tolist(), read.percent.tolist()))
 
 
-def sentence(base: RuleBase, rule: int) -> str:
+def sentence(base: RuleBase, rule: int, at: float | None = None) -> str:
     """A rule in words: what it says of a curve model's prediction, or else its beliefs, the strongest first.
 
     Parameters
     ----------
     base : the rule base.
     rule : the rule's index, from 0.
+    at : the point of a curve at which an effect is read; by default near half power.
     """
     if family_named(base.family).has_curve:
-        return _of_a_curve(base, rule)
+        return _of_a_curve(base, rule, at)
     order = np.argsort(-base.beliefs[rule], kind="stable")
     parts = [
         f"{base.grade_names[n]} ({base.beliefs[rule, n]:.0%})"
@@ -93,8 +94,8 @@ def sentence(base: RuleBase, rule: int) -> str:
     return f"{said} On its own it expects {expected}, with weight {number(base.weights[rule], 2)}."
 
 
-def _of_a_curve(base: RuleBase, rule: int) -> str:
-    read, group, lead = readings(base), base.group_of(rule), base.groups[0][0].source
+def _of_a_curve(base: RuleBase, rule: int, at: float | None) -> str:
+    read, group, lead = readings(base, at), base.group_of(rule), base.groups[0][0].source
     saying, start = sayings(base, read)[rule], f"If {base.labels[rule]},"
     if not base.active[rule]:
         return f"{start} this rule has no effect, because it is switched off."

@@ -6,6 +6,9 @@ import numpy as np
 import plotly.graph_objects as go
 
 from brb_core.arrays import Floats
+from brb_core.explain.table import sayings
+from brb_core.families import family_named
+from brb_core.families.curve_reading import readings
 from brb_core.rules.rulebase import RuleBase
 from brb_core.rules.variables import Variable
 from brb_core.text import counted, distinct_numbers, quantity
@@ -25,12 +28,17 @@ def short_labels(base: RuleBase, group: int) -> list[str]:
     return labels
 
 
-def beliefs_chart(base: RuleBase, group: int, height: int = 270, highlight: Sequence[int] = ()) -> go.Figure:
+def beliefs_chart(
+    base: RuleBase, group: int, height: int = 270, highlight: Sequence[int] = (), at: float | None = None
+) -> go.Figure:
     """One stacked bar of beliefs per rule. A rule that is switched off is pale."""
     rules, x = base.grid(group).ravel(), np.arange(base.grid(group).size)
+    if family_named(base.family).has_curve:
+        says = sayings(base, readings(base, at))
+    else:
+        says = [f"expects {quantity(value, base.target.unit, 3)}" for value in base.expected]
     hover = [
-        plain(f"Rule {rule + 1}: {base.labels[rule]}")
-        + plain(f" · expects {quantity(base.expected[rule], base.target.unit, 3)}")
+        plain(f"Rule {rule + 1}: {base.labels[rule]} · {says[rule]}")
         + f" · {counted(round(base.support[rule]), 'row')}"
         for rule in rules
     ]
@@ -49,7 +57,9 @@ def beliefs_chart(base: RuleBase, group: int, height: int = 270, highlight: Sequ
     title = " | ".join(base.variable(axis).heading for axis in base.groups[group])
     drawn = figure(bars, title, "Belief", height=height, barmode="stack", bargap=0.12)
     drawn.update_layout(meta={"x_names": list(enumerate(map(plain, short_labels(base, group))))})
-    if edges := base.groups[group][0].boundaries:  # mark the boundaries, between the bars
+    if not base.overrides and (
+        edges := base.groups[group][0].boundaries
+    ):  # mark the boundaries, between the bars
         every = -(-len(edges) // 9)
         ticks = {
             "tickvals": np.arange(len(edges))[::every] - 0.5,
@@ -109,6 +119,11 @@ def response_chart(
         height=height,
         showlegend=len(curves) > 1 or rows is not None,
     )
+    if variable.categories:
+        drawn.update_traces(mode="markers", selector={"mode": "lines"}, marker_size=10)
+        drawn.update_xaxes(
+            tickvals=list(range(len(variable.categories))), ticktext=list(map(plain, variable.categories))
+        )
     every, least = np.concatenate(list(curves.values())), _LEAST_SPAN * target.span
     if rows is None and np.ptp(every) < least:
         drawn.update_yaxes(range=[every.mean() - least, every.mean() + least])

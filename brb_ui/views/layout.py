@@ -16,9 +16,20 @@ from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views import pending_edit
-from brb_ui.widgets import chart, spelt_out
+from brb_ui.widgets import chart, pick_one, spelt_out, text_table
 
 _PLACEMENTS = {"fcm": "Cluster centres (FCM)", "dwds": "Typical rows (DWDS)", "even": "Evenly spaced"}
+
+
+def categories(context: Context, source: int) -> None:
+    """A categorical input has nothing to lay out."""
+    base = pending_edit.working_model(context).base
+    variable, rules = base.inputs[source], base.grid(base.locate(source)[0]).ravel()
+    st.markdown(md(f"{variable.title} has one rule for each category, so there is nothing to move or split."))
+    text_table(
+        {"Rule": str(rule + 1), "Category": name, "Training rows": f"{base.support[rule]:,.0f}"}
+        for rule, name in zip(rules, variable.categories, strict=True)
+    )
 
 
 def show(context: Context, source: int) -> None:
@@ -26,6 +37,13 @@ def show(context: Context, source: int) -> None:
     model = pending_edit.working_model(context)
     base = model.base
     group, position = base.locate(source)
+    reading = [g for g, axes in enumerate(base.groups) if any(axis.source == source for axis in axes)]
+    if model.family.has_curve:
+        own = [g for g in reading if g not in base.overrides]
+        group = own[pick_one("Rules of", list(map(base.group_name, own)), f"layout-{context.project.id}")]
+        position = [axis.source for axis in base.groups[group]].index(source)
+        if len(own) < len(reading):
+            st.caption("A statement also fixes the output by this input. Change its limits on Constraints.")
     if base.groups[group][0].source == PREVIOUS and st.toggle(
         "Show this sub-base's other axis, the estimate so far"
     ):
@@ -71,7 +89,7 @@ def show(context: Context, source: int) -> None:
                     lambda: merge_next(model, group, position, first),
                     f"Merged {places[first]} and {places[first + 1]}",
                 )
-        if values is not None and axis.boundaries is None and (data := context.data):
+        if values is not None and axis.boundaries is None and group == reading[0] and (data := context.data):
             with st.container(horizontal=True, vertical_alignment="bottom"):
                 placement = st.selectbox(
                     "Place afresh at",
@@ -121,7 +139,7 @@ def _table(model: Model, group: int, position: int, key: str, locked: bool) -> A
             disabled=locked,
         )
         moved = replace(moved, boundaries=(*np.asarray(edited["start"], dtype=float).tolist(), end))
-    if len(base.groups[group]) > 1:
+    if len(base.groups[group]) > 1 and not model.family.has_curve:
         weight = st.number_input(
             "Attribute weight, δ", 0.01, 1.0, axis.weight, key=f"delta-{key}", disabled=locked
         )

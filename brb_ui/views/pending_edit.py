@@ -4,15 +4,19 @@ from dataclasses import dataclass, replace
 
 import streamlit as st
 
+from brb_core.editing.outcome import Outcome, outcome
 from brb_core.editing.preview import Preview, preview
+from brb_core.errors import InputError
 from brb_core.model.model import Model
-from brb_core.services.editing import apply_edit, cautions, edit_note, original_revision
+from brb_core.rules.rulebase import RuleBase
+from brb_core.services.editing import apply_edit, cautions, edit_note, original_revision, refit_the_rest
 from brb_core.text import counted, number
 from brb_ui.charts.rules import response_chart
 from brb_ui.messages import confirm, guarded
 from brb_ui.safe import md
 from brb_ui.scrolling import reveal
 from brb_ui.session import Context
+from brb_ui.views.rules import point
 from brb_ui.widgets import chart, spelt_out, text_table
 
 
@@ -21,8 +25,13 @@ class PendingEdit:
     """Edits made to one revision."""
 
     revision: int
-    models: tuple[Model, ...]  # after each step
+    outcomes: tuple[Outcome, ...]  # after each step
     steps: tuple[str, ...]
+
+    @property
+    def model(self) -> Model:
+        """The model after the last step."""
+        return self.outcomes[-1].model
 
 
 def _slot(context: Context) -> str:
@@ -38,7 +47,7 @@ def current(context: Context) -> PendingEdit | None:
 def working_model(context: Context) -> Model:
     """The model as the editor sees it: with the pending edit."""
     pending = current(context)
-    return pending.models[-1] if pending else context.model
+    return pending.model if pending else context.model
 
 
 def version(context: Context, *, typed: bool = True) -> str:
@@ -61,38 +70,66 @@ def keep(context: Context, draft: PendingEdit | None, *, typed: bool = False) ->
         st.session_state[counter] = st.session_state.get(counter, 0) + 1
 
 
+def refuse(context: Context, refusal: InputError) -> None:
+    """Leave the pending edit as it is, and have the page say why a step was not taken."""
+    st.session_state["edit-refusal"] = refusal
+    keep(context, current(context))
+
+
+def amend_rules(
+    context: Context, base: RuleBase, step: str, *, typed: bool = False, show: bool = True
+) -> None:
+    """`amend`, with rules that a person has set, which makes them the expert's table too."""
+    amend(context, working_model(context).but(base=base, expert=base), step, typed=typed, show=show)
+
+
 def amend(context: Context, model: Model, step: str, *, typed: bool = False, show: bool = True) -> None:
-    """Add a step to the pending edit, unless it changes nothing. With `show`, scroll to its preview."""
+    """Add a step to the pending edit, within the model's statements. With `show`, scroll to its preview."""
+    data = context.data.training if context.data else None
+    try:
+        made = outcome(working_model(context), model, data, point.chosen(context))
+    except InputError as refusal:
+        refuse(context, refusal)
+    else:
+        add(context, made, step, typed=typed and made.model.base == model.base, show=show)
+
+
+def add(context: Context, made: Outcome, step: str, *, typed: bool = False, show: bool = True) -> None:
+    """Add a step that keeps the statements already, unless it changes nothing."""
     st.session_state["reveal-pending"] = show
     pending = current(context)
-    if model.base == working_model(context).base:
-        confirm("That would change nothing.")
+    if made.model.base == working_model(context).base:
+        confirm(" ".join(["That would change nothing.", *made.besides]))
         keep(context, pending, typed=typed)
         return
     pending = pending or PendingEdit(context.revision.number, (), ())
-    keep(
-        context, replace(pending, models=(*pending.models, model), steps=(*pending.steps, step)), typed=typed
-    )
+    longer = replace(pending, outcomes=(*pending.outcomes, made), steps=(*pending.steps, step))
+    keep(context, longer, typed=typed)
 
 
 def review(context: Context, source: int) -> None:
     """Show what the pending edit would do to the response to one input, and offer to apply it."""
+    if refusal := st.session_state.pop("edit-refusal", None):
+        with guarded():
+            raise refusal
     if (pending := current(context)) is None:
         return
-    started, edited = context.at(pending.revision), pending.models[-1]
+    started, edited = context.at(pending.revision), pending.model
     rows = (started.data.validation or started.data.training) if started.data else None
     source = min(source, len(edited.base.inputs) - 1)
     original = started.at(original_revision(started.workspace, started.revision).number)
-    seen = preview(original.model, started.model, edited, source, rows)
+    seen = preview(original.model, started.model, edited, source, rows, point.chosen(context))
     numbers = {"original": original.revision.number, "previous": pending.revision}
     with st.container(border=True):
         picture, figures = st.columns([1, 1], gap="medium")
         with picture:
             st.markdown(f"**Preview** of {counted(len(pending.steps), 'change')}, not yet applied")
+            if moved := pending.outcomes[-1].moved:
+                st.markdown(md(moved))
             curves = {"Before": seen.before, "After": seen.after}
             chart(
                 response_chart(
-                    edited.base.inputs[source], edited.base.target, seen.values, curves, height=240
+                    edited.base.inputs[source], edited.base.target, seen.values, curves, height=200
                 )
             )
         with figures:
@@ -128,8 +165,10 @@ def _errors(seen: Preview, revisions: dict[str, int], heading: str, rows: str) -
 
 
 def _decide(context: Context, started: Context, pending: PendingEdit, seen: Preview) -> None:
-    edited, stale = pending.models[-1], pending.revision != context.revision.number
+    edited, stale = pending.model, pending.revision != context.revision.number
     warnings, held = cautions(started.model, edited, started.data), refused(context)
+    if besides := dict.fromkeys(said for made in pending.outcomes for said in made.besides):
+        st.info("  \n".join(map(md, besides)), icon=":material/rule:")
     if warnings:
         st.warning("  \n".join(map(md, warnings)), icon=":material/warning:")
     if stale:
@@ -149,6 +188,7 @@ def _decide(context: Context, started: Context, pending: PendingEdit, seen: Prev
         label_visibility="collapsed",
     )
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        refit = False
         if stale:
             aside = st.button(
                 "Save beside it", type="primary", help="Keep both. History can compare and restore either."
@@ -161,8 +201,13 @@ def _decide(context: Context, started: Context, pending: PendingEdit, seen: Prev
                     "Apply", type="primary", icon=":material/check:", disabled=held or not context.can_edit
                 ),
             )
+            refit = started.data is not None and st.button(
+                "Apply and refit the rest",
+                help="Keep the rules that you changed, and fit all the others to the training rows again.",
+                disabled=held or not context.can_edit,
+            )
         if len(pending.steps) > 1:
-            shorter = replace(pending, models=pending.models[:-1], steps=pending.steps[:-1])
+            shorter = replace(pending, outcomes=pending.outcomes[:-1], steps=pending.steps[:-1])
             st.button("Step back", icon=":material/undo:", on_click=keep, args=(context, shorter))
         st.button("Discard", icon=":material/close:", on_click=keep, args=(context, None))
         # This row may be all that shows of the preview while someone types far down the table.
@@ -173,13 +218,16 @@ def _decide(context: Context, started: Context, pending: PendingEdit, seen: Prev
             else [" → ".join(errors), ":orange[:material/warning:]" * bool(warnings)]
         )
         st.caption(" ".join(brief), width="content")
-    if aside or mine:
+    if aside or mine or refit:
         with guarded():
+            if refit and started.data:
+                with st.spinner("Refitting the other rules"):
+                    edited = refit_the_rest(started.model, edited, started.data)
             saved = apply_edit(
                 context.workspace,
                 started.revision,
                 edited,
-                edit_note(pending.steps, note),
+                edit_note(pending.steps, note) + "; refitted the rest" * refit,
                 replacing=None if aside else context.revision.number,
                 keep_aside=aside,
             )

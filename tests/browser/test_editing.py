@@ -2,10 +2,23 @@ import pytest
 from playwright.sync_api import expect
 
 from brb_core import Lock
+from brb_core.data.prepare import Source, prepare_sources
+from brb_core.services.projects import scored_change
+from brb_core.training.fitting import fit_model
 from tests.browser.driver import Visitor
+from tests.conftest import RECIPE
 from tests.core.conftest import FIXTURES
 
 WEIGHT = 9  # the table's column: after the selector, the number, the condition and six grades
+
+
+@pytest.fixture
+def project(workspace, plant):
+    """A model whose beliefs and weights are typed as they are."""
+    sources = [Source("plant.csv", plant.to_csv().encode())]
+    data = prepare_sources(sources, RECIPE)
+    model = fit_model(data.training, "smooth").model
+    return workspace.create_project("Plant", scored_change(model, data, sources, "data", "Trained")).id
 
 
 def test_edits_a_lock_and_the_history_outlast_training_and_a_restart(project, visitor, workspace):

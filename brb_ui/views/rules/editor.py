@@ -14,7 +14,7 @@ import streamlit as st
 
 from brb_core.arrays import Bools, Floats
 from brb_core.editing import rules as edits
-from brb_core.editing.structure import with_expert_rules
+from brb_core.editing.outcome import decimals_of
 from brb_core.errors import InputError
 from brb_core.model.model import Model
 from brb_core.rules.constraints import Lock
@@ -27,7 +27,7 @@ from brb_ui.safe import md
 from brb_ui.scrolling import reveal
 from brb_ui.session import Context
 from brb_ui.views import pending_edit
-from brb_ui.views.rules import tools
+from brb_ui.views.rules import point, sayings, tools
 from brb_ui.views.rules.overview import linked_rule
 
 _ROW_HEIGHT = 30
@@ -59,17 +59,30 @@ def show(context: Context, group: int) -> None:
             _refusal(context, slot, typed)
         elif base.beliefs.shape == context.base.beliefs.shape:
             _offer_to_fill(context)
-    key = f"table-{pending_edit.version(context, typed=False)}-{group}"
+    fixed, at = group in base.overrides, point.chosen(context)
+    in_words = model.family.has_curve and not st.toggle(
+        "Show the beliefs", key="show-beliefs", persist_state="session"
+    )
+    key = f"table-{slot}-{in_words}-{at}"
     frame, columns = _frame(model, group, typed.numbers if typed else _numbers(base), selected)
+    if in_words:
+        own, shown = sayings.columns(base, group, at)
+        frame = pd.concat([frame[["pick", "rule", "when"]], own, frame[["support", "on"]]], axis=1)
+        columns = {name: (columns | shown)[name] for name in frame.columns}
+    elif model.family.has_curve:
+        frame = frame.drop(columns=["expected", "support", "on"])
+    take = partial(sayings.take_edits, context, key) if in_words else partial(_take_edits, context, key, slot)
     st.data_editor(
         frame, key=key, hide_index=True, column_config=columns, row_height=_ROW_HEIGHT,
         column_order=[name for name in columns if name in frame and (name != "ignorance" or frame[name].max() > 1e-9)],
         height=min(len(rules), 16) * _ROW_HEIGHT + 35,
-        disabled=not context.can_edit or ["rule", "when", "ignorance", "support"],
-        on_change=_take_edits, args=(context, key, slot, rules.tolist(), selected),
+        disabled=fixed or not context.can_edit or ["rule", "when", "says", "ignorance", "support"],
+        on_change=take, args=(rules.tolist(), selected),
     )  # fmt: skip
-    if context.can_edit:
+    if context.can_edit and not fixed:
         tools.show(context, model, group, [rule for rule in rules.tolist() if rule in selected])
+    if in_words or fixed:
+        return
     if model.family.has_reliability and (base.reliabilities[base.active] == 1).all():
         st.info(
             "Every reliability is 1, so the weights cancel and changing one has no effect. Lower a reliability first.",
@@ -91,7 +104,7 @@ def _frame(
         cells = split(base, lock.own_cells(base))
         locked |= np.column_stack([cells.beliefs, cells.weights, cells.reliabilities])
     marks = np.where(locked.all(axis=1), " · locked", np.where(locked.any(axis=1), " · part locked", ""))
-    decimals = max(0, 3 - int(np.log10(np.ptp(base.grades))))
+    decimals = decimals_of(base)
     table: dict[str, Any] = {
         "pick": np.isin(rules, list(selected)),
         "rule": rules + 1,
@@ -99,11 +112,12 @@ def _frame(
             f"{label}{marks[rule]}" for label, rule in zip(short_labels(base, group), rules, strict=True)
         ],
         **{
-            f"n{column}": numbers[rules, column] for column in range(count + 1 + model.family.has_reliability)
+            f"n{column}": numbers[rules, column].round(6)
+            for column in range(count + 1 + model.family.has_reliability)
         },
-        "ignorance": np.maximum(0, 1 - numbers[rules, :count].sum(axis=1)),
+        "ignorance": np.maximum(0, 1 - numbers[rules, :count].sum(axis=1)).round(6),
         "expected": base.expected[rules].round(decimals) + 0.0,  # not −0
-        "support": base.support[rules],
+        "support": base.support[rules].round(),
         "on": base.active[rules],
     }
     fraction = partial(config.NumberColumn, min_value=0.0, max_value=1.0, format="%.3f", required=True)
@@ -192,9 +206,7 @@ def _offer(context: Context, slot: str, typed: _Typed, *, as_typed: bool) -> Non
         return
     st.session_state.pop(f"refused-{slot}", None)
     step = listing(typed.cells, limit=3)
-    pending_edit.amend(
-        context, with_expert_rules(model, edited), step[:1].upper() + step[1:], typed=as_typed, show=False
-    )
+    pending_edit.amend_rules(context, edited, step[:1].upper() + step[1:], typed=as_typed, show=False)
 
 
 def _offer_to_fill(context: Context) -> None:
@@ -207,10 +219,10 @@ def _offer_to_fill(context: Context) -> None:
         st.button(
             "Keep my values, and scale the other beliefs up to a sum of 1",
             icon=":material/balance:",
-            on_click=pending_edit.amend,
+            on_click=pending_edit.amend_rules,
             args=(
                 context,
-                with_expert_rules(model, model.base.but(beliefs=filled)),
+                model.base.but(beliefs=filled),
                 "Scaled the other beliefs",
             ),
         )

@@ -6,7 +6,8 @@ import streamlit as st
 from brb_core.arrays import Floats
 from brb_core.explain.attribution import background
 from brb_core.explain.response import response, sweep_values
-from brb_core.explain.table import sentence
+from brb_core.explain.table import sayings, sentence
+from brb_core.families.curve_reading import readings
 from brb_core.forecast.flags import LITTLE_SUPPORT
 from brb_core.rules.rulebase import RuleBase
 from brb_core.text import counted, number, quantity
@@ -14,6 +15,7 @@ from brb_ui.charts.rules import beliefs_chart, response_chart
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views import pending_edit
+from brb_ui.views.rules import point
 from brb_ui.widgets import chart, pick_one, query_number
 
 _SENTENCES_AT_ONCE = 100
@@ -31,23 +33,33 @@ def pick_group(context: Context) -> int:
     base, rule = pending_edit.working_model(context).base, linked_rule(context)
     names = [base.group_name(group) for group in range(len(base.groups))]
     first = 0 if rule is None else base.group_of(rule)
-    return pick_one("Rules of", names, f"group-{context.project.id}-{rule}", first)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        group = pick_one("Rules of", names, f"group-{context.project.id}-{rule}", first)
+        if context.model.family.has_curve and point.reads_at_a_point(base, group):
+            point.pick(context)
+    return group
 
 
 def pictures(context: Context, group: int, source: int) -> None:
     """The beliefs and the response; or with an edit pending, its preview."""
+    with st.container():
+        pending_edit.review(context, source)
     if pending_edit.current(context):
-        with st.container():
-            pending_edit.review(context, source)
         return
     base, rule = context.base, linked_rule(context)
     curves = [_curve(context.key, own, context) for own in range(len(base.inputs))]
     own = [axis.source for axis in base.groups[group] if axis.source >= 0]
     with st.container():
-        st.markdown(md(_summary(base, group, [curve for _, curve in curves])))
+        if context.model.family.has_curve:
+            st.markdown(md(_of_a_curve(base, group, point.chosen(context))))
+        else:
+            st.markdown(md(_summary(base, group, [curve for _, curve in curves])))
+        if group in base.overrides:
+            st.page_link("pages/constraints.py", label="Change it on Constraints", icon=":material/rule:")
+            return
         left, right = st.columns([3, 2], gap="medium")
         with left:
-            chart(beliefs_chart(base, group, 240, () if rule is None else [rule]))
+            chart(beliefs_chart(base, group, 240, () if rule is None else [rule], point.chosen(context)))
         with right:
             if len(own) > 1:
                 source = own[
@@ -67,11 +79,29 @@ def pictures(context: Context, group: int, source: int) -> None:
 @st.cache_resource(max_entries=256, show_spinner=False)
 def _curve(key: str, source: int, _context: Context) -> tuple[Floats, Floats]:
     values = sweep_values(_context.base, source)
+    if _context.base.inputs[source].categories:
+        values = np.unique(values.round())
     return values, response(_context.base, source, values, background(_context.model)[0])
 
 
+def _of_a_curve(base: RuleBase, group: int, at: float | None) -> str:
+    rules, read = base.grid(group).ravel(), readings(base, at)
+    if group in base.overrides:
+        return "These rules fix the output where a statement says so, whatever the other rules say."
+    if not base.active[rules].any():
+        return "These rules are switched off, so they have no effect."
+    sizes, words = (read.effect if group else read.power)[rules], sayings(base, read)
+    low, high = rules[sizes.argmin()], rules[sizes.argmax()]
+    if words[low] == words[high]:
+        return f"Each of these rules says the same: {words[low]}."
+    return (
+        f"{'The effect' if group else 'The power curve'} runs from {words[low]} at {base.labels[low]} "
+        f"to {words[high]} at {base.labels[high]}."
+    )
+
+
 def _summary(base: RuleBase, group: int, curves: list[Floats]) -> str:
-    """What a group's rules say. Those of a weak input only tilt the strongest input's beliefs."""
+    """What a group's rules say. Those of a weak input are told by how far they move the prediction."""
     rules, unit = base.grid(group).ravel(), base.target.unit
     if not base.active[rules].any():
         return "These rules are switched off, so the model ignores this input."
@@ -85,8 +115,7 @@ def _summary(base: RuleBase, group: int, curves: list[Floats]) -> str:
     if len(base.groups[group]) == 1 and np.ptp(curves[source]) < _WEAK * np.ptp(curves[lead]):
         return (
             f"{base.inputs[source].title} moves the mean prediction between {number(curves[source].min(), 3)} and "
-            f"{quantity(curves[source].max(), unit, 3)}. Its rules only tilt what {base.inputs[lead].title} "
-            "believes, so compare them with each other, and do not read what they expect as a forecast."
+            f"{quantity(curves[source].max(), unit, 3)}."
         )
     return (
         f"On their own, these {counted(len(rules), 'rule')} expect from {quantity(base.expected[low], unit, 3)} "
@@ -106,5 +135,5 @@ def sentences(context: Context, group: int) -> None:
         behind = (
             f" :{colour}-badge[{counted(round(base.support[rule]), 'row')}]" if base.support.any() else ""
         )
-        lines.append(f"{rule + 1}. {md(sentence(base, rule))}{behind}")
+        lines.append(f"{rule + 1}. {md(sentence(base, rule, point.chosen(context)))}{behind}")
     st.markdown("\n".join(lines))

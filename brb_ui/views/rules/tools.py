@@ -6,7 +6,7 @@ import numpy as np
 import streamlit as st
 
 from brb_core.editing import rules as edits
-from brb_core.editing.structure import with_expert_rules, without_locks
+from brb_core.editing.structure import without_locks
 from brb_core.model.model import Model
 from brb_core.rules.rulebase import RuleBase
 from brb_core.services.constraints import lock_rules, rule_numbers, unlock_rules
@@ -15,6 +15,11 @@ from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context, show_saved
 from brb_ui.views import pending_edit
+from brb_ui.views.rules import point
+
+
+def _works_along(tool: str) -> bool:
+    return any(word in tool for word in ("Smooth", "Interpolate", "along"))
 
 
 def show(context: Context, model: Model, group: int, selected: list[int]) -> None:
@@ -24,7 +29,7 @@ def show(context: Context, model: Model, group: int, selected: list[int]) -> Non
     which = rule_numbers(rules) if selected else f"all rules of {base.group_name(group)}"
     with st.container(horizontal=True, vertical_alignment="bottom"):
         tools: dict[str, Callable[[], RuleBase]] = {
-            "Shift": lambda: edits.shift(base, rules, amount),
+            "Shift": lambda: edits.shift(base, rules, amount, at=point.chosen(context)),
             "Smooth with neighbours": lambda: edits.smooth(base, rules, along),
             "Interpolate between the ends": lambda: edits.interpolate(base, rules, along),
             "Make single-peaked": lambda: edits.make_single_peaked(base, rules),
@@ -39,6 +44,12 @@ def show(context: Context, model: Model, group: int, selected: list[int]) -> Non
             "Switch off": lambda: edits.switch(base, rules, on=False),
             "Switch on": lambda: edits.switch(base, rules, on=True),
         }
+        if model.family.has_curve:  # the shape of its beliefs is not what a rule says
+            tools = {
+                name: own for name, own in tools.items() if "grades" not in name and "peaked" not in name
+            }
+        if all(base.variable(axis).categories for axis in axes):  # categories have no order
+            tools = {name: own for name, own in tools.items() if not _works_along(name)}
         tool = st.selectbox("Tool", list(tools), key="tool", width=270)
         amount, along, step = 0.0, -1, tool
         if tool == "Shift":
@@ -51,7 +62,7 @@ def show(context: Context, model: Model, group: int, selected: list[int]) -> Non
                 width=150,
             )
             step = f"Shift by {quantity(amount, base.target.unit)}"
-        elif len(axes) > 1 and any(word in tool for word in ("Smooth", "Interpolate", "along")):
+        elif len(axes) > 1 and _works_along(tool):
             along = st.selectbox(
                 "Along", range(len(axes)), len(axes) - 1, lambda k: base.variable(axes[k]).title, width=200
             )
@@ -71,7 +82,7 @@ def show(context: Context, model: Model, group: int, selected: list[int]) -> Non
         )
     with guarded():
         if use:
-            pending_edit.amend(context, with_expert_rules(model, tools[tool]()), f"{step}: {which}")
+            pending_edit.amend_rules(context, tools[tool](), f"{step}: {which}")
             st.rerun()
         if unlock:
             show_saved(unlock_rules(context.workspace, context.revision, selected))

@@ -1,0 +1,106 @@
+"""Rules and Intervals on a curve model with a category, a circle, a table and a fixed region."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from brb_core import Fixed, Trend
+from brb_core.data.prepare import Source, prepare_sources
+from brb_core.data.recipe import Recipe
+from brb_core.editing.effects import saying
+from brb_core.editing.outcome import outcome
+from brb_core.editing.rules import shift
+from brb_core.families.curve_reading import readings, rule_places
+from brb_core.services.projects import scored_change
+from brb_core.training.fitting import fit_model
+from brb_core.workspace.store import Workspace
+from tests.pages.test_every_view import drawn, opened, press
+
+INPUTS = ("Wind speed [m/s]", "Direction [°]", "Turbine")
+RISING = Trend(input=INPUTS[0])
+
+
+@cache
+def farm():
+    random = np.random.default_rng(0)
+    wind, direction, turbine = (
+        random.uniform(0, 16, 1500),
+        random.uniform(0, 360, 1500),
+        random.choice(3, 1500),
+    )
+    power = 2000 * np.clip((wind - 3) / 10, 0, 1) * (1 - 0.1 * (turbine == 1))
+    power *= 1 - 0.6 * (turbine == 2) * (np.abs(direction - 180) < 60)
+    columns = (
+        wind,
+        direction,
+        np.array(["North", "Mid <b>", "South"])[turbine],
+        power + random.normal(0, 9, 1500),
+    )
+    frame = pd.DataFrame(dict(zip((*INPUTS, "Power [kW]"), columns, strict=True)))
+    sources = [Source("farm.csv", frame.to_csv(index=False).encode())]
+    data = prepare_sources(sources, Recipe(target="Power [kW]", inputs=INPUTS, circular={INPUTS[1]: 360}))
+    said = [RISING, Fixed(value=0, when={INPUTS[0]: (None, 2.5)})]
+    model = fit_model(data.training, "curve", constraints=said).model
+    return scored_change(model, data, sources, "data", "Trained"), data.training
+
+
+def test_every_group_and_input_draws():
+    change, _ = farm()
+    base, project = change.model.base, Workspace().create_project("Farm", change).id
+    assert base.overrides
+    assert max(map(len, base.groups)) == 2
+    for first in base.starts[:-1]:
+        app = opened("rules", rule=str(first + 1))
+        assert "says" in app.dataframe[0].value
+        drawn(app.toggle("show-beliefs").set_value(True).run())
+        assert "expected" not in app.dataframe[0].value
+        for label in [tab.label for tab in app.tabs][1:-2]:
+            app.session_state[f"rules-tab-{project}"] = label
+            drawn(app)
+    app = opened("intervals")
+    for source in range(len(INPUTS)):
+        app.session_state[f"input-{project}-{hash(tuple(v.title for v in base.inputs))}"] = source
+        drawn(app)
+    assert "one rule for each category" in " ".join(text.value for text in app.markdown)
+
+
+@pytest.mark.parametrize(("what", "value"), [("percent", -4), ("effect", 35)])
+def test_a_typed_effect_reads_as_typed_at_the_chosen_point(what, value):
+    base = farm()[0].model.base
+    for rule in base.starts[1 : base.overrides[0]]:
+        off = base.but(active=np.arange(len(base)) != rule)
+        for start in (base, off):
+            edited = saying(start, rule, what, value, at=9)
+            assert getattr(readings(edited, 9), what)[rule] == pytest.approx(value, abs=1e-3)
+
+
+def test_the_outcome_names_what_else_moved_and_why():
+    change, data = farm()
+    model, rule = change.model, change.model.base.starts[1] // 2
+
+    def shifted(amount):
+        base = shift(model.base, [rule], amount)
+        return outcome(model, model.but(base=base, expert=base), data)
+
+    assert shifted(50).moved.endswith("(+50 kW).")
+    assert not shifted(50).besides
+    assert shifted(500).moved.endswith("(+500 kW).")
+    (said,) = shifted(500).besides
+    assert "moved too" in said
+    assert RISING.describe(model.base) in said
+
+
+def test_a_split_and_a_shift_are_applied_with_the_rest_refitted():
+    workspace, before = Workspace(), farm()[0].model
+    project = workspace.create_project("Farm", farm()[0]).id
+    app = opened("intervals")
+    next(field for field in app.number_input if field.label.startswith("Add a")).set_value(7.1)
+    press(press(app, "Split"), "Apply")
+    rule = workspace.model(project, 2).base.axis_of(0).references.index(7.1)
+    press(press(opened("rules", rule=str(rule + 1)), "Preview on rule"), "Apply and refit")
+    after = workspace.model(project, 3)
+    row = rule_places(after.base, 0)[[rule]]
+    assert after.predict(row) - before.predict(row) == pytest.approx(100, abs=2)
+    assert workspace.revision(project, 3).note.endswith("refitted the rest")
