@@ -76,7 +76,7 @@ def _of_columns(series: Series, number: int, recipe: Recipe) -> Iterator[Assumpt
     if choice and not number and series.find(choice.column):
         count = len(names_in(series, choice.column))
         used = (
-            "Their sum is used, and is missing where one is"
+            "Their sum is used, at the times when none is missing"
             if choice.total
             else f"Only {quoted(choice.value)} is used"
         )

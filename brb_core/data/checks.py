@@ -278,8 +278,8 @@ def run_checks(files: Sequence[Series], recipe: Recipe) -> list[DataFinding]:
         return [*findings, _counter_finding(files, recipe)]
     return [
         *findings,
-        *_fault_findings(usable, recipe),
         *history_findings(files, series, recipe),
+        *_fault_findings(usable, recipe),
         _counter_finding(files, recipe),
         giveaway_finding(usable),
     ]

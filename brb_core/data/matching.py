@@ -39,7 +39,8 @@ def with_names(files: Sequence[Series], renamed: Mapping[str, str]) -> list[Seri
     """The files with a copy of some columns under the model's name. `renamed` gives the file's name for each."""
     files = list(files)
     for wanted, given in renamed.items():
-        column = require_column([name for file in files for name in file.names], given)
+        names = [name for file in files for name in file.names]
+        column = match_column(names, given) or require_column(names, given)
         for at, file in enumerate(files):
             if column in file.names:
                 frame = file.frame.assign(**{wanted: file.frame[column].array})

@@ -186,6 +186,8 @@ def prepared(
     recipe = with_value_fixes(files, recipe, [*remove, *(DEFAULT_FIXES if suggest else ())])
     change = "rescale" if asked.rescale else "since" if asked.since == "change" else ""
     recipe = with_corrections(files, recipe, align=asked.align, change=change)
+    if suggest and recipe.steps.realign:  # on the right clock, irradiance may turn out to tell the night
+        recipe = complete_recipe(recipe, clean_and_join(files, recipe.steps, Ledger()), skip)
     if asked.align and not recipe.steps.realign:
         print("Note: No lag was found, so --align changed nothing.", file=sys.stderr)
     if change and not (recipe.steps.since or recipe.steps.rescale):

@@ -78,4 +78,5 @@ def test_monthly_files_with_late_weather_and_a_larger_plant_are_put_right(
     expect(visitor.page).to_have_title("Home · BRB Workbench")
     recipe = workspace.model(workspace.projects()[0].id, 1).recipe
     assert (recipe.steps.realign.shifts[0].minutes, recipe.steps.since) == (120, "2024-06-13 00:00")
+    assert recipe.steps.night.column == LIGHT
     assert recipe.joined[0].units == {LIGHT: "W/m2"}

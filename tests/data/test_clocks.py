@@ -77,6 +77,7 @@ def test_a_stated_zone_is_converted_by_zone_and_replaced_by_written_in():
         ("Time", "Timestamps mark the end of the interval\n", "end"),
         ("Time", "Values are means over the preceding hour\n", "end"),
         ("Time", "Start: 2031-06-01\nEnd: 2031-06-02\n", ""),
+        ("Time", "Weather\nUTC Offset Seconds,Timezone\n0,GMT\n\n", ""),
         ("Calendar time", "", ""),
         ("Time (Central Time)", "", ""),
     ],

@@ -68,6 +68,7 @@ def test_a_remark_among_the_rows_starts_no_table_and_a_sheet_may_hold_two():
                 for own in ("Production", "Import")
             ]
         },
+        f"```json\n// exported\n{json.dumps(dict(PAIRS))}\n```\n",
         "\n".join(json.dumps({"time": time, "p": value}) for time, value in PAIRS),
     ],
 )

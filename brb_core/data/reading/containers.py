@@ -151,7 +151,11 @@ def members(content: Content) -> Iterator[tuple[str, bytes]]:
     """The name and bytes of each file in a zip that holds several."""
     with in_memory(content.whole()).open() as stream, zipfile.ZipFile(stream) as archive:
         for name in content.members:
-            yield name, archive.read(name)
+            try:
+                data = archive.read(name)
+            except ValueError as error:  # its directory points outside the file
+                raise zipfile.BadZipFile(error) from None
+            yield name, data
 
 
 def _from_zip(content: Content, limited: bool) -> Content:

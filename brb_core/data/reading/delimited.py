@@ -34,6 +34,12 @@ JSON_START = re.compile(r'(?:\[\s*)?\{\s*"|\[\s*\[')
 _SHIFTED = "the cells do not line up with the columns, so the numbers are read as missing"
 
 
+def without_wrapping(text: str) -> str:
+    """JSON without the comment lines or Markdown fence that it may have been pasted with."""
+    text = re.sub(r"\A(?:\s*(?://|#|```)[^\n]*\n)+", "", text.lstrip("\ufeff")).strip()
+    return text.removesuffix("```")
+
+
 def _split(line: str, separator: str, *, strict: bool = False) -> list[str]:
     if separator == " ":
         return [inside or bare for inside, bare in _WORDS.findall(line)]
@@ -170,7 +176,7 @@ class Delimited:
         lines: list[str] = []
         size = 0
         with self._open() as text:
-            if JSON_START.match(start := text.read(200).lstrip("\ufeff \t\n")):
+            if JSON_START.match(start := without_wrapping(text.read(2000))):
                 return [" ".join(start.split())]  # it may be one line of any length
         with self._open() as text:
             while len(lines) < after + _HEAD_LINES and (size < _HEAD_SIZE or len(lines) < after + 60):

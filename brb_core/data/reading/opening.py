@@ -8,7 +8,7 @@ from typing import Any
 from brb_core.data.options import ReadOptions
 from brb_core.data.reading.cells import Row
 from brb_core.data.reading.containers import Content, in_memory
-from brb_core.data.reading.delimited import JSON_START, Delimited, split_lines
+from brb_core.data.reading.delimited import JSON_START, Delimited, split_lines, without_wrapping
 from brb_core.data.reading.formats import Known, known_format
 from brb_core.data.reading.jsontables import json_table
 from brb_core.data.reading.layout import TableLayout, find_layout
@@ -61,7 +61,9 @@ def open_grid(
             remarks.notes[:] = content.notes
             grid = open_markup(content, grid.encoding, remarks)
         elif JSON_START.match(start):
-            return _of_known(json_table(grid.text(), options.table, usual.table), content, remarks)
+            return _of_known(
+                json_table(without_wrapping(grid.text()), options.table, usual.table), content, remarks
+            )
         elif not (options.literal_layout or options.header_line) and (
             known := known_format(grid.lines, grid.text)
         ):

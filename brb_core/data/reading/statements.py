@@ -190,13 +190,17 @@ def stated_stamp(time_names: Sequence[str], names: Sequence[str], above: Sequenc
         return Stated("end", "in a Campbell logger's averages")
     if _is_tmy3(time_names, above):
         return Stated("end", "in every TMY3 file")
-    return stamp_of_service([cell for row in above[:1] for cell in row.cells], names)
+    return stamp_of_service([cell for row in above for cell in row.cells], names)
 
 
 def stamp_of_service(labels: Sequence[str], names: Sequence[str]) -> Stated | None:
     """Open-Meteo gives radiation as the mean of the step before, unless the name says "instant"."""
-    means = [name for name in names if re.match(r"[a-z_]+_(?:radiation|irradiance)\b", name)]
-    return Stated("end", "in Open-Meteo's radiation") if means and "utc_offset_seconds" in labels else None
+    means = [name for name in names if re.search(r" (?:radiation|irradiance)\b(?! instant)", _spaced(name))]
+    return (
+        Stated("end", "in Open-Meteo's radiation")
+        if means and "utc offset seconds" in map(_spaced, labels)
+        else None
+    )
 
 
 def is_fixed(zone: str) -> bool:

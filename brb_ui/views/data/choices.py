@@ -11,7 +11,7 @@ from brb_core.data.reader import Table
 from brb_core.data.recipe import Recipe, Steps
 from brb_core.data.reshape import power_name
 from brb_core.data.series import Ledger, Series
-from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, suggest_recipe
+from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, suggest_night, suggest_recipe
 from brb_core.errors import InputError
 from brb_ui.views.data.state import remembered
 
@@ -29,6 +29,7 @@ class DataChoices:
     touched: bool = False
     chosen: bool = False  # whether the columns are more than a suggestion
     refill: bool = False  # whether to suggest inputs again
+    renight: bool = False  # whether to suggest the night filter again
     site: dict[str, Any] = field(default_factory=dict)  # as typed so far
 
     @classmethod
@@ -62,6 +63,11 @@ class DataChoices:
             self.recipe = self.recipe.but(steps=self.recipe.steps.but(realign=None))
         if not self.chosen:
             self.recipe = None
+
+    def correct(self, steps: dict[str, Any]) -> None:
+        """Correct the clock or the capacity. On the right clock, irradiance may turn out to tell the night."""
+        self.change_steps(**steps)
+        self.renight = bool(steps.get("realign"))
 
     def use_statements(self) -> None:
         """Give up the meaning that a recipe of release 0.1.0 is kept to."""
@@ -187,6 +193,9 @@ def work_through(draft: DataChoices, tables: list[Table]) -> Work:
             steps, recipe = recipe.steps, _fitted(recipe, tables, series, draft.refill)
             if (recipe.steps.add, recipe.steps.counters) != (steps.add, steps.counters):
                 files, series, _ = _assembled(tables, recipe.steps)
+            if draft.renight and not recipe.steps.night:
+                night = suggest_night(series, recipe.target, recipe.inputs)
+                recipe = recipe.but(steps=recipe.steps.but(night=night))
             recipe = with_value_fixes(files, recipe.but(keeps_categories=False), draft.fixes)
         try:
             return files, series, recipe, prepare(tables[0], recipe, tables[1:]), ""
@@ -194,10 +203,12 @@ def work_through(draft: DataChoices, tables: list[Table]) -> Work:
             return files, series, recipe, None, str(error)
 
     def settings() -> str:
-        return repr((draft.recipe, draft.readings, sorted(draft.fixes), draft.touched, draft.refill))
+        return repr(
+            (draft.recipe, draft.readings, sorted(draft.fixes), draft.touched, draft.refill, draft.renight)
+        )
 
     files, series, recipe, data, problem = remembered("work", draft.sources, settings(), work)
-    draft.recipe, draft.refill = recipe, draft.refill and data is None
+    draft.recipe, draft.refill, draft.renight = recipe, draft.refill and data is None, False
     remembered("work", draft.sources, settings(), lambda: (files, series, recipe, data, problem))
     return Work(draft, tables, files, series, recipe, data, problem)
 

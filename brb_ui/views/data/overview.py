@@ -19,7 +19,7 @@ from brb_ui.safe import md
 from brb_ui.session import Context, open_project
 from brb_ui.views.data.choices import Work
 from brb_ui.views.data.preparation import join_file
-from brb_ui.views.data.quality import corrections
+from brb_ui.views.data.quality import corrections, open_findings
 from brb_ui.views.data.source import forget_choices
 from brb_ui.views.data.state import bound
 
@@ -114,6 +114,19 @@ def _caution(work: Work) -> None:
         )
 
 
+def _offer_corrections(work: Work) -> None:
+    """A change of capacity is shown once the clocks agree, since only then can it be measured well."""
+    found = {own.key: own for own in open_findings(work)}
+    for finding in filter(None, (found.get("lag") or found.get("change"), found.get("above"))):
+        offered = corrections(finding)
+        words, *places = st.columns([6, *[2] * len(offered)], vertical_alignment="center")
+        words.warning(md(finding.text), icon=":material/warning:")
+        for place, (label, steps) in zip(places, offered.items(), strict=True):
+            place.button(
+                label, f"data-correct-{label}", on_click=work.choices.correct, args=(steps,), width="stretch"
+            )
+
+
 def answer(context: Context, work: Work) -> None:
     """What the model would learn from, and the buttons that make it so."""
     if work.problem:
@@ -121,15 +134,7 @@ def answer(context: Context, work: Work) -> None:
     for finding in work.findings:
         if finding.count and finding.key in ("counter", "giveaway") and not finding.is_fixed(work.recipe):
             st.warning(md(f"{finding.text} See Checks."), icon=":material/warning:")
-        elif (
-            finding.count and finding.key in ("lag", "change", "above") and not finding.is_fixed(work.recipe)
-        ):
-            with st.container(horizontal=True, vertical_alignment="center"):
-                st.warning(md(finding.text), icon=":material/warning:")
-                for label, steps in corrections(finding).items():
-                    st.button(
-                        label, f"data-correct-{label}", on_click=partial(work.choices.change_steps, **steps)
-                    )
+    _offer_corrections(work)
     _caution(work)
     blocked = work.data is None or not context.can_edit
     words, buttons = st.columns([3, 2], vertical_alignment="center")

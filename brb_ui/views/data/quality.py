@@ -43,7 +43,7 @@ def _correction(work: Work, finding: DataFinding) -> None:
         bound(
             st.radio, "What to do", f"data-fix-{finding.key}",
             next(label for label, own in offered.items() if own == present),
-            lambda label: work.choices.change_steps(**offered[label]),
+            lambda label: work.choices.correct(offered[label]),
             options=list(offered), horizontal=True, label_visibility="collapsed",
         )  # fmt: skip
 
