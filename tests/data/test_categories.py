@@ -13,8 +13,6 @@ from brb_core.data.reader import read_table
 from brb_core.data.recipe import Recipe, Steps
 from brb_core.data.series import Ledger
 from brb_core.errors import InputError
-from brb_core.families import FAMILIES
-from brb_core.families.pieces import PieceFamily
 from brb_core.model.modelfile import from_json, to_json
 
 RECIPE = Recipe(target="Power", inputs=("Wind", "Turbine"))
@@ -29,18 +27,6 @@ def farm(names=("T10", "T2", "T1"), rows=60):
 
 def table_of(frame):
     return read_table(frame.to_csv(index=False).encode())
-
-
-@pytest.fixture
-def family(monkeypatch):
-    class Naming(PieceFamily):
-        name, summary, takes_categories = "naming", "Takes categories as positions.", True
-
-        def initial_beliefs(self, base, data, options):
-            return base
-
-    monkeypatch.setitem(FAMILIES, "naming", Naming())
-    return "naming"
 
 
 def test_text_is_categorical_and_new_rows_get_the_same_positions(tmp_path):
@@ -103,9 +89,9 @@ def test_a_family_without_categories_names_the_input():
         (lambda X: X.to_numpy(), [1]),
     ],
 )
-def test_the_estimator_encodes_and_its_file_remembers(family, change, stated):
+def test_the_estimator_encodes_and_its_file_remembers(change, stated):
     X, new = change(farm()[["Wind", "Turbine"]]), change(farm(("T2", "T7"), 1)[["Wind", "Turbine"]])
-    fitted = BRBRegressor(family, iterations=5, size=3, categorical=stated).fit(X, farm()["Power"])
+    fitted = BRBRegressor("curve", categorical=stated).fit(X, farm()["Power"])
     opened = BRBRegressor.from_model(from_json(to_json(fitted.model_)))
     assert [label.lstrip("T") for label in opened.model_.base.inputs[1].categories] == ["1", "2", "10"]
     with pytest.warns(UserWarning, match="7”"):

@@ -14,6 +14,7 @@ from brb_core.text import listing
 
 _HEADER_ROWS = 4  # names, units and the like
 _LEADING_CELLS = 8
+_TIMED = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d")
 
 
 @dataclass
@@ -37,6 +38,9 @@ def find_sections(rows: Iterable[Row]) -> list[Section]:
     words: list[Row] = []  # the lines since the last one with values
     gap = False
     for row in rows:
+        if sections and not words and row.cells and _TIMED.match(row.cells[0]):  # the usual row, told quickly
+            sections[-1].end, sections[-1].rows, gap = row.line, sections[-1].rows + 1, False
+            continue
         kinds = [kind_of(trimmed(cell)) for cell in row.cells[:_LEADING_CELLS]]
         if not any(kinds):
             gap = True
