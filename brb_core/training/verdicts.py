@@ -198,8 +198,10 @@ def _telling_values(base: RuleBase, source: int, between: int = 0) -> Floats:
     edges = np.array([edge for axis in axes for edge in axis.boundaries or ()])
     ends = [variable.low, variable.high, *(at for axis in axes for at in axis.references)]
     marks = np.unique([*ends, *edges, *(edges - 1e-9 * variable.span)])
-    return np.interp(
-        np.linspace(0, len(marks) - 1, (between + 1) * (len(marks) - 1) + 1), np.arange(len(marks)), marks
+    return np.asarray(
+        np.interp(
+            np.linspace(0, len(marks) - 1, (between + 1) * (len(marks) - 1) + 1), np.arange(len(marks)), marks
+        )
     )
 
 
