@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from brb_core.errors import InputError
-from brb_core.families import family_named
+from brb_core.families import DEFAULT_FAMILY, family_named
 from brb_core.families.base import blank_base
 from brb_core.model.model import Model
 from brb_core.rules.rulebase import Axis, RuleBase
@@ -37,6 +37,7 @@ def blank_model(
     ----------
     family : a key of `brb_core.families.FAMILIES`.
     inputs : by name, each input's rising reference values, or for an interval family its boundaries.
+        In a family with a curve, the first input is the curve's.
     target : the target's name, with any unit in brackets.
     grades : the grades' rising values, in the target's unit.
     """
@@ -58,8 +59,18 @@ def blank_model(
 
 
 def example_base() -> RuleBase:
-    """A small, made-up PV rule base: the template that people fill in."""
+    """A small, made-up PV rule base, whose rules are not wholly reliable."""
     inputs = {"Irradiance [W/m²]": [0.0, 500, 1000], "Module temperature [°C]": [10.0, 60]}
     beliefs = [[1, 0, 0], [0.1, 0.8, 0.1], [0, 0.1, 0.9], [0.3, 0.3, 0.4], [0.4, 0.3, 0.2]]
     base = blank_model("smooth", inputs, "Power [kW]", [0, 50, 100]).base
     return base.but(beliefs=beliefs, weights=[1, 1, 1, 0.5, 0.5], reliabilities=[0.9, 0.9, 0.9, 0.5, 0.5])
+
+
+def example_curve() -> RuleBase:
+    """A small, made-up PV power curve, which heat lowers: the template that people fill in."""
+    inputs = {"Irradiance [W/m²]": [0.0, 500, 1000], "Module temperature [°C]": [10.0, 25, 60]}
+    curve, heat = (
+        [[1, 0, 0], [0.25, 0.5, 0.25], [0, 0.2, 0.8]],
+        [[0.31, 0.33, 0.36], [1 / 3] * 3, [0.38, 0.34, 0.28]],
+    )
+    return blank_model(DEFAULT_FAMILY, inputs, "Power [kW]", [0, 50, 100]).base.but(beliefs=curve + heat)

@@ -55,9 +55,12 @@ def other_changes(old: Model, new: Model) -> list[str]:
     def layouts(base: RuleBase) -> dict[str, object]:
         return {
             base.inputs[axis.source].name: (axis.references, axis.boundaries, axis.weight)
-            for axis in base.axes
-            if axis.source >= 0
+            for axis in map(base.axis_of, range(len(base.inputs)))
         }
+
+    def tables(base: RuleBase) -> str:
+        after_the_inputs = range(len(base.inputs), len(base.groups) - len(base.overrides))
+        return listing(map(base.group_name, after_the_inputs), 32) or "none"
 
     aspects = {
         "The family": (a.family, b.family),
@@ -68,6 +71,7 @@ def other_changes(old: Model, new: Model) -> list[str]:
         ),
         "The target": (a.target.heading, b.target.heading),
         "The grades": (grades(a), grades(b)),
+        "The tables of two inputs": (tables(a), tables(b)),
     }
     said = [f"{name} changed from {was} to {now}." for name, (was, now) in aspects.items() if was != now]
     if moved := [name for name, layout in layouts(b).items() if layouts(a).get(name, layout) != layout]:

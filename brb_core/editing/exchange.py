@@ -10,50 +10,59 @@ import pandas as pd
 
 from brb_core.data.columns import find_column
 from brb_core.editing.by_hand import variable_over
+from brb_core.editing.conditions import FIXES, PREVIOUS_NAME, has_curve_layout, numbered, read_conditions
+from brb_core.editing.curve import within_statements
+from brb_core.editing.fixed_regions import fixed_statements
 from brb_core.editing.rules import normalised
 from brb_core.editing.sheet import RuleSheet
 from brb_core.errors import InputError
-from brb_core.families import family_named
+from brb_core.explain.table import sayings
+from brb_core.families import DEFAULT_FAMILY, family_named
+from brb_core.families.curve_reading import readings
 from brb_core.model.model import Model
-from brb_core.rules.constraints import Scoped
+from brb_core.rules.constraints import Scoped, is_assumed
 from brb_core.rules.fusion import SUM_TOLERANCE
-from brb_core.rules.rulebase import PREVIOUS, Axis, BeliefSumError, Group, RuleBase
+from brb_core.rules.rulebase import PREVIOUS, BeliefSumError, RuleBase
+from brb_core.rules.variables import TrainingData, Variable
 from brb_core.text import listing
 
-PREVIOUS_NAME = "(estimate so far)"
-_AXIS_COLUMNS = ("input", "reference", "from", "to", "period", "attribute weight")
-_RULE_COLUMNS = ("reliability", "weight", "active", "family", "target", "rule")
+_AXIS_COLUMNS = ("input", "reference", "category", "from", "to", "period", "attribute weight")
+_RULE_COLUMNS = ("reliability", "weight", "active", "family", "target", "rule", "says", FIXES)
 _ROUNDING = 0.005
 
 
 def table_of(base: RuleBase) -> pd.DataFrame:
     """One rule a row, with everything needed to build the rule base again.
 
+    A curve model also has the column "says", which is for the reader and is not read back.
+
     Parameters
     ----------
     base : the rule base.
     """
     family, rows = family_named(base.family), []
-    for group in base.groups:
+    for index, group in enumerate(base.groups):
         for places in itertools.product(*(range(len(axis)) for axis in group)):
             row: dict[str, object] = {}
             for k, (axis, at) in enumerate(zip(group, places, strict=True)):
                 variable = base.variable(axis)
+                labels, edges = variable.categories, None if variable.categories else axis.boundaries
                 cells = {
                     "input": PREVIOUS_NAME if axis.source == PREVIOUS else variable.name,
-                    "reference": axis.references[at],
-                    "from": axis.boundaries and axis.boundaries[at],
-                    "to": axis.boundaries and axis.boundaries[at + 1],
+                    "reference": None if labels else axis.references[at],
+                    "category": labels[at] if labels else None,
+                    "from": edges and edges[at],
+                    "to": edges and edges[at + 1],
                     "period": variable.period,
                     "attribute weight": axis.weight if family.has_grids else None,
                 }
-                row |= {_numbered(name, k): value for name, value in cells.items()}
-            rows.append(row)
-    table = (
-        pd.DataFrame(rows)
-        .dropna(axis=1, how="all")
-        .assign(reliability=base.reliabilities, weight=base.weights)
-    )
+                row |= {numbered(name, k): value for name, value in cells.items()}
+            rows.append(row | {FIXES: "yes" if index in base.overrides else None})
+    conditions = [numbered(name, k) for k in range(max(map(len, base.groups))) for name in _AXIS_COLUMNS]
+    table = pd.DataFrame(rows, columns=[*conditions, FIXES]).dropna(axis=1, how="all")
+    if family.has_curve:
+        table["says"] = sayings(base, readings(base))
+    table = table.assign(reliability=base.reliabilities, weight=base.weights)
     for name, value, beliefs in zip(base.grade_names, base.grades.tolist(), base.beliefs.T, strict=True):
         table[f"{name} = {value!r}".removesuffix(".0")] = beliefs
     return table.assign(
@@ -74,6 +83,11 @@ class Imported:
     base: RuleBase
     grades_given: bool
 
+    @property
+    def model(self) -> Model:
+        """The rules as a model of their own, in which each fixed region is a statement."""
+        return Model(self.base, self.base, fixed_statements(self.base))
+
 
 def read_rules(content: bytes, family: str | None = None, *, normalise: bool = False) -> Imported:
     """Read a CSV or Excel rule table. Errors name the cell, and BeliefSumError means that `normalise` would help.
@@ -87,8 +101,8 @@ def read_rules(content: bytes, family: str | None = None, *, normalise: bool = F
     """
     sheet = RuleSheet.read(content)
     sheet.require("input")
-    depth = next(k for k in itertools.count(1) if not sheet.has(_numbered("input", k)))
-    known = {_numbered(name, k) for name in _AXIS_COLUMNS for k in range(depth)} | set(_RULE_COLUMNS)
+    depth = next(k for k in itertools.count(1) if not sheet.has(numbered("input", k)))
+    known = {numbered(name, k) for name in _AXIS_COLUMNS for k in range(depth)} | set(_RULE_COLUMNS)
     grade_columns = [name for name in sheet.header if name and name.lower() not in known]
     names, values = _grades(sheet, grade_columns)
     grades = values or np.linspace(0, 1, len(names)).tolist()
@@ -105,15 +119,15 @@ def read_rules(content: bytes, family: str | None = None, *, normalise: bool = F
             f"The beliefs in cells {cells} sum to {totals[over[0]]:.10g}, which is above 1{others}."
         )
 
-    inputs: dict[str, list[float]] = {}
-    periods: dict[str, float | None] = {}
-    groups, order = _groups(sheet, depth, inputs, periods)
-    first, written = sheet.rows[0], sheet.text(sheet.rows[0], "family")
+    first = sheet.rows[0]
+    family = family or sheet.text(first, "family") or DEFAULT_FAMILY * has_curve_layout(sheet, depth)
+    found = read_conditions(sheet, depth, curve=bool(family) and family_named(family).has_curve)
+    groups, order = found.groups, found.order
     chained = "dbrb-i" if len(groups) > 1 else "classic"
     guess = chained if depth > 1 else "dd-ibrb" if groups[0][0].boundaries else "brb-f"
     base = RuleBase(
-        family=family or written or guess,
-        inputs=tuple(variable_over(name, own, periods[name]) for name, own in inputs.items()),
+        family=family or guess,
+        inputs=found.inputs,
         target=variable_over(sheet.text(first, "target") or "Power", grades),
         grades=np.array(grades),
         grade_names=names,
@@ -125,18 +139,21 @@ def read_rules(content: bytes, family: str | None = None, *, normalise: bool = F
         support=np.zeros(len(order)),
     )
     family_named(base.family).check(base)
+    fixed_statements(base)  # refuses an interval that no statement could stand for
     return Imported(base, bool(values))
 
 
-def into_model(model: Model, imported: Imported) -> tuple[Model, int]:
+def into_model(model: Model, imported: Imported, data: TrainingData | None = None) -> tuple[Model, int]:
     """The model with imported rules in place of its own, and how many constraints had to go.
 
-    Constraints on numbered rules or grades go if the table no longer has the same ones.
+    Constraints on numbered rules or grades go if the table no longer has the same ones. Statements stay, a
+    curve model goes on obeying them, and a region that only the table fixes becomes one more.
 
     Parameters
     ----------
     model : a model with the same inputs as the table, in any order.
     imported : from `read_rules`.
+    data : the training rows, on which statements are measured.
     """
     old, new = model.base, imported.base
     names = [variable.name for variable in old.inputs]
@@ -147,8 +164,11 @@ def into_model(model: Model, imported: Imported) -> tuple[Model, int]:
         )
     sources = {PREVIOUS: PREVIOUS} | {k: names.index(str(name)) for k, name in enumerate(found)}
     same_grades = len(new.grades) == len(old.grades)
+    new = _with_categories(new, [old.inputs[sources[k]] for k in range(len(names))])
+    same_curve = family_named(new.family).has_curve and sources[0] == old.groups[0][0].source
     base = new.but(
         inputs=old.inputs,
+        usual=old.usual if same_curve else (),
         target=old.target,
         grades=new.grades
         if imported.grades_given
@@ -168,13 +188,32 @@ def into_model(model: Model, imported: Imported) -> tuple[Model, int]:
         if not isinstance(c, Scoped)
         or ((same_rules or not c.rules) and (same_grades or not getattr(c, "grade", None)))
     )
-    smoothing = model.smoothing if base.family == old.family else None
+    lost, smoothing = len(model.constraints) - len(kept), model.smoothing
+    if base.family != old.family:
+        kept, smoothing = tuple(c for c in kept if not is_assumed(c)), None
+    if same_curve and base.labels == old.labels:
+        base = base.but(support=old.support)
+    stated = (*fixed_statements(old), *kept)
+    kept += tuple(own for own in fixed_statements(base) if own not in stated)
     result = model.but(base=base, expert=base, constraints=kept, smoothing=smoothing, training=None)
-    return result, len(model.constraints) - len(kept)
+    return within_statements(model, result, data), lost
 
 
-def _numbered(column: str, position: int) -> str:
-    return f"{column} {position + 1}" if position else column
+def _with_categories(base: RuleBase, inputs: Sequence[Variable]) -> RuleBase:
+    """The rules of each categorical input in the order of the categories of its match in `inputs`."""
+    moves = {}
+    for source, (own, theirs) in enumerate(zip(base.inputs, inputs, strict=True)):
+        if set(own.categories) != set(theirs.categories):
+            table, project = (listing(v.categories) or "numbers" for v in (own, theirs))
+            raise InputError(f"“{own.title}” holds {table} in the table, but {project} in this project.")
+        moves[source] = [own.categories.index(label) for label in theirs.categories]
+    order = np.concatenate([
+        base.grid(group)[np.ix_(*(moves.get(axis.source) or range(len(axis)) for axis in axes))].ravel()
+        for group, axes in enumerate(base.groups)
+    ])  # fmt: skip
+    return base.but(
+        **{name: getattr(base, name)[order] for name in ("beliefs", "weights", "reliabilities", "active")}
+    )
 
 
 def _grades(sheet: RuleSheet, columns: Sequence[str]) -> tuple[tuple[str, ...], list[float]]:
@@ -195,73 +234,3 @@ def _grades(sheet: RuleSheet, columns: Sequence[str]) -> tuple[tuple[str, ...], 
         if len(values) > 1 and values[-1] <= values[-2]:
             raise sheet.error(sheet.header_row, column, "must have a higher value than the grade on its left")
     return tuple(part[1] for part in parts if part), values
-
-
-def _groups(
-    sheet: RuleSheet, depth: int, inputs: dict[str, list[float]], periods: dict[str, float | None]
-) -> tuple[tuple[Group, ...], list[int]]:
-    """The groups, and the sheet's rows in rule order. `inputs` receives the values written for each input."""
-    members: dict[tuple[str, ...], list[int]] = {}
-    for row in sheet.rows:
-        names = tuple(sheet.text(row, _numbered("input", k)) for k in range(depth))
-        if "" in names:
-            raise sheet.error(row, _numbered("input", names.index("")), "is empty, but must name an input")
-        members.setdefault(names, []).append(row)
-    groups, order = [], []
-    for names, rows in members.items():
-        axes, places = [], []
-        for k, name in enumerate(names):
-            axis, own = _axis(sheet, rows, k)
-            if name != PREVIOUS_NAME:
-                if name in inputs:
-                    raise sheet.error(
-                        rows[0], _numbered("input", k), "is an input of another group of rules already"
-                    )
-                axis = replace(axis, source=len(inputs))
-                inputs[name] = list(axis.boundaries or axis.references)
-                periods[name] = sheet.number(rows[0], _numbered("period", k), 0.0) or None
-            axes.append(axis)
-            places.append(own)
-        row_at: dict[tuple[int, ...], int] = {}
-        for row, place in zip(rows, zip(*places, strict=True), strict=True):
-            if row_at.setdefault(place, row) != row:
-                raise sheet.error(row, "input", f"starts the same condition as row {row_at[place] + 1}")
-        for place in itertools.product(*(range(len(axis)) for axis in axes)):
-            if place not in row_at:
-                lacking = listing(
-                    f"{name} = {axis.references[at]:g}"
-                    for name, axis, at in zip(names, axes, place, strict=True)
-                )
-                raise InputError(f"The table has no rule for {lacking}. Every combination needs one.")
-            order.append(row_at[place])
-        groups.append(tuple(axes))
-    return tuple(groups), order
-
-
-def _axis(sheet: RuleSheet, rows: list[int], k: int) -> tuple[Axis, list[int]]:
-    """One condition column of some rows: its axis, and each row's position along it."""
-    reference, start, end = (_numbered(name, k) for name in ("reference", "from", "to"))
-    weight = sheet.fraction(rows[0], _numbered("attribute weight", k), 1.0)
-    if not sheet.text(rows[0], start):
-        sheet.require(reference)
-        values = [sheet.number(row, reference) for row in rows]
-        points = sorted(set(values))
-        if len(points) < 2:
-            raise sheet.error(
-                rows[0], reference, "is this input's only reference value, and it needs two or more"
-            )
-        return Axis(PREVIOUS, tuple(points), None, weight), [points.index(value) for value in values]
-    sheet.require(end)
-    ordered = sorted(rows, key=lambda row: sheet.number(row, start))
-    edges, points = [sheet.number(ordered[0], start)], []
-    for row in ordered:
-        low, high = sheet.number(row, start), sheet.number(row, end)
-        if low != edges[-1]:
-            raise sheet.error(row, start, f"must be {edges[-1]:g}, where the interval before it ends")
-        if high <= low:
-            raise sheet.error(row, end, f"must be above {low:g}, where the interval starts")
-        points.append(sheet.number(row, reference, (low + high) / 2))
-        if not low <= points[-1] <= high:
-            raise sheet.error(row, reference, f"must lie in its interval, {low:g} to {high:g}")
-        edges.append(high)
-    return Axis(PREVIOUS, tuple(points), tuple(edges), weight), [ordered.index(row) for row in rows]

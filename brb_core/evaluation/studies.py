@@ -9,6 +9,7 @@ from brb_core.evaluation.baselines import DEEP
 from brb_core.evaluation.design import SAVED, Contender, Effort, Part, RuleBaseRecipe, Study
 from brb_core.evaluation.protocols import Protocol
 from brb_core.evaluation.rulebases import BOUNDARY_INTERVALS
+from brb_core.families import DEFAULT_FAMILY
 from brb_core.families.options import BuildOptions
 from brb_core.model.model import Model, carried_constraints
 from brb_core.model.settings import TrainSettings
@@ -76,7 +77,7 @@ def _dd_ibrb() -> list[Part]:
         _rules(name.upper(), "dd-ibrb", paper.but(optimizer=name))
         for name in ("meaoo", "aoo", "p-cma-es", "ga", "pso")
     )
-    field = (trained, *_baselines("bp", "svr", "forest", "adaboost", "transformer", "lstm"))
+    field = (trained, *_baselines(DEFAULT_FAMILY, "bp", "svr", "forest", "adaboost", "transformer", "lstm"))
     return [
         Part(
             key="rule-bases",
@@ -119,7 +120,11 @@ def _dbrb_i() -> list[Part]:
             contenders=variants,
             focus="rules",
         ),
-        Part(key="black-boxes", title="Against black boxes", contenders=(lean, *_baselines("bp", "lstm"))),
+        Part(
+            key="black-boxes",
+            title="Against black boxes",
+            contenders=(lean, *_baselines(DEFAULT_FAMILY, "bp", "lstm")),
+        ),
     ]
 
 
@@ -127,7 +132,7 @@ def _brb_f() -> list[Part]:
     paper, options = PRESETS["BRB-f paper"], BuildOptions(size=BOUNDARY_INTERVALS, grades=5)
     names = {"BRB-f": "brb-f", "IBRB": "ibrb", "IBRB1": "ibrb1"}
     rules = tuple(_rules(name, family, paper, options=options) for name, family in names.items())
-    boxes = _baselines("bp", "forest", "svr", "attention", "transformer")
+    boxes = _baselines(DEFAULT_FAMILY, "bp", "forest", "svr", "attention", "transformer")
     split, ratios = (
         Protocol(test_share=0.3),
         Protocol(kind="ratios", ratios=tuple((n, 10 - n) for n in range(1, 8))),

@@ -9,7 +9,7 @@ from brb_core.arrays import Bools, Floats
 from brb_core.families import family_named
 from brb_core.families.curve_reading import needed_rules
 from brb_core.rules.rulebase import RuleBase
-from brb_core.rules.variables import TrainingData
+from brb_core.rules.variables import TrainingData, Variable
 
 _SWEEP_ROWS = 4_000
 _NO_EFFECT = 1e-12
@@ -76,14 +76,39 @@ def weight_sweep(base: RuleBase, data: TrainingData, steps: int = 11) -> Sweep:
     changes = np.zeros((len(base), steps + 1))
     for group in range(len(base.groups)):
         rules, shares = family.reach(base, data.X, group)
-        for rule in np.unique(rules[(shares > 0) & base.active[rules]]):
-            rows, own = ((rules == rule) & (shares > 0)).any(axis=1), np.arange(len(base)) == rule
-            variants = [base.but(weights=np.where(own, weight, base.weights)) for weight in weights]
-            for step, variant in enumerate([*variants, base.but(active=base.active & ~own)]):
-                now = (family.predict(variant, data.X[rows]) - data.y[rows]) ** 2
-                changes[rule, step] = (now - squares[rows]).sum() / scale
+        # A curve runs across rules that are off, so one of its rules also bears on rows that do not reach it.
+        alone = family.has_curve and group == 0
+        for own in _apart(base, group, alone=alone):
+            reached = own[rules] & (shares > 0)
+            rows = reached.any(axis=1) | (alone and not base.active[base.grid(0)].all())
+            owners = np.where(reached, rules, own.argmax())[rows].max(axis=1)
+            X, y = data.X[rows], data.y[rows]
+            variants = {steps: base.but(active=base.active & ~own)}
+            if group not in base.overrides:  # a fixed output has no weight to choose
+                variants |= {
+                    k: base.but(weights=np.where(own, w, base.weights)) for k, w in enumerate(weights)
+                }
+            for step, variant in variants.items() if len(y) else ():
+                now = (family.predict(variant, X) - y) ** 2
+                changes[:, step] += np.bincount(owners, now - squares[rows], len(base)) / scale
     initial = float(squares.sum() / scale)
     return Sweep(weights, initial + changes[:, :-1], initial + changes[:, -1], initial)
+
+
+def _apart(base: RuleBase, group: int, *, alone: bool) -> list[Bools]:
+    """A group's active rules, in sets of which no row reaches two, so that each set is swept at once."""
+    sides = [
+        np.where(
+            np.arange(len(axis)) == len(axis) - 1 if base.variable(axis).period else False,
+            2,
+            np.arange(len(axis)) % 2,
+        )
+        for axis in base.groups[group]
+    ]
+    rules, sets = base.grid(group).ravel(), np.full(len(base), -1)
+    sets[rules] = rules if alone else np.ravel_multi_index(np.ix_(*sides), [3] * len(sides)).ravel()
+    sets[~base.active] = -1
+    return [sets == own for own in np.unique(sets[sets >= 0])]
 
 
 def reduced(base: RuleBase, sweep: Sweep, threshold: float) -> RuleBase:
@@ -182,7 +207,7 @@ def sobol_indices(base: RuleBase, X: Floats | None, samples: int = 1024, seed: i
     problem = {"num_vars": count, "names": [f"x{i}" for i in range(count)], "bounds": [[0, 1]] * count}
     levels = design.sample(problem, samples, calc_second_order=False, seed=seed)
     columns = [
-        variable.unscale(level) if X is None else np.quantile(X[:, i], level)
+        _drawn(variable, None if X is None else X[:, i], level)
         for i, (variable, level) in enumerate(zip(base.inputs, levels.T, strict=True))
     ]
     predicted = family_named(base.family).predict(base, np.column_stack(columns))
@@ -191,3 +216,11 @@ def sobol_indices(base: RuleBase, X: Floats | None, samples: int = 1024, seed: i
         found = analysis.analyze(problem, predicted, calc_second_order=False, seed=seed + 1)
     names = {"S1": "alone", "S1_conf": "alone ±", "ST": "total", "ST_conf": "total ±"}
     return pd.DataFrame({name: found[key] for key, name in names.items()}, [v.title for v in base.inputs])
+
+
+def _drawn(variable: Variable, seen: Floats | None, levels: Floats) -> Floats:
+    """An input's values at these quantiles. Nothing lies between two categories."""
+    if variable.categories:
+        codes = np.arange(len(variable.categories), dtype=float) if seen is None else seen
+        return np.asarray(np.quantile(codes, levels, method="inverted_cdf"))
+    return variable.unscale(levels) if seen is None else np.asarray(np.quantile(seen, levels))

@@ -1,14 +1,16 @@
 """One prediction, step by step, with the real numbers. It is computed in plain NumPy."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from brb_core.arrays import Floats, Ints
+from brb_core.explain.table import sayings
 from brb_core.families import family_named
 from brb_core.families.base import Inference
+from brb_core.families.curve_reading import Readings
 from brb_core.families.missing import filled, stand_ins
 from brb_core.rules.fusion import Fused, expected_value
 from brb_core.rules.matching import match
@@ -60,6 +62,7 @@ class Step:
     blend_formulas : how several rules become this piece; empty for a lone rule.
     degrees : for each of its rules, how well each of that rule's conditions is matched.
     distrust : 1 − reliability, kept apart because it may be far too small to subtract from 1.
+    says : in a curve model, what the piece does to the estimate before it, such as "4% less (35 kW)".
     """
 
     label: str
@@ -82,6 +85,7 @@ class Step:
     blend_formulas: list[str]
     degrees: list[list[float]] = field(default_factory=list)
     distrust: float = 0.0
+    says: str = ""
 
 
 @dataclass(frozen=True)
@@ -236,6 +240,7 @@ def _stage(base: RuleBase, name: str, inference: Inference, row: Floats, previou
         matched = inference.matched[0, fusion]
         pieces = np.flatnonzero(matched) if family_named(base.family).has_grids else range(len(matched))
         steps = [_step(base, inference, fused, int(fusion), int(piece), degrees) for piece in pieces]
+        steps = _in_words(base, steps) if family_named(base.family).has_curve else steps
         fusions.append(Fusion(float(shares[fusion]), steps, steps[-1].value))
     beliefs, ignorance = shares @ fused.beliefs[0, :, -1], float(shares @ fused.ignorance[0, :, -1])
     terms = [
@@ -254,6 +259,22 @@ def _stage(base: RuleBase, name: str, inference: Inference, row: Floats, previou
         value=float(inference.values(base.grades)[0]),
         value_formula=" + ".join(terms),
     )
+
+
+def _in_words(base: RuleBase, steps: list[Step]) -> list[Step]:
+    """A curve model's pieces, each with what it does: the curve's power, an effect, or a fixed output."""
+    values = np.array([step.value for step in steps])
+    before = np.array([np.nan, *values[:-1]])
+    fixes = np.array(
+        [k in base.overrides and step.weight > 0 and max(step.beliefs) == 1 for k, step in enumerate(steps)]
+    )
+    effects = np.where(fixes, np.nan, values - before)
+    percents = 100 * effects / np.where(before > 1e-3 * np.ptp(base.grades), before, np.nan)
+    said = sayings(base, Readings(np.nan, values, effects, percents))
+    return [
+        replace(step, says="fixed at " * bool(fixed) + own)
+        for step, fixed, own in zip(steps, fixes, said, strict=True)
+    ]
 
 
 def _step(

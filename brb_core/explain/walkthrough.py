@@ -162,6 +162,8 @@ def _scenes(base: RuleBase, traced: Trace, index: int, fusion: Fusion) -> Iterat
 def _fused(base: RuleBase, step: Step, before: Step | None) -> str:
     if step.weight <= 0:
         return f"{piece_name(step)}: switched off or without weight, so nothing changes."
+    if step.says:
+        return _on_a_curve(base, step, before)
     opening = (
         f"{piece_name(step)}, with weight {number(step.weight)} and reliability {number(step.reliability)}."
     )
@@ -174,3 +176,12 @@ def _fused(base: RuleBase, step: Step, before: Step | None) -> str:
         f"{opening} Conflict with the evidence before it is {step.conflict:.0%}{even}. The estimate goes from "
         f"{written_value(base, before.value)} to {written_value(base, step.value)}."
     )
+
+
+def _on_a_curve(base: RuleBase, step: Step, before: Step | None) -> str:
+    now = written_value(base, step.value)
+    if before is None:
+        return f"{piece_name(step)}: the power curve. The first estimate is {now}."
+    was = written_value(base, before.value)
+    moves = f"stays at {now}" if was == now else f"goes from {was} to {now}"
+    return f"{base.group_name(base.group_of(step.rules[0] - 1))}: {step.says}. The estimate {moves}."

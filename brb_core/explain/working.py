@@ -260,7 +260,14 @@ def fusion(base: RuleBase, step: Step, before: Step | None) -> list[Working]:
             if not (c or d)
             else "conflict = 1 - (total + doubt_before * (1 - reliability))"
             " / ((1 + doubt_before) * (weight + 1 - reliability))",
-            [worked("Conflict", conflict if c or d else f"1 - {total} / {w}", step.conflict, places=_PLACES)],
+            # An effect's beliefs are nearly even by design, so most of its mass is set aside though it agrees.
+            []
+            if step.says
+            else [
+                worked(
+                    "Conflict", conflict if c or d else f"1 - {total} / {w}", step.conflict, places=_PLACES
+                )
+            ],
         ),
     )
 

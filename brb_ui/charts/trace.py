@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 from brb_core.arrays import Floats
 from brb_core.explain.attribution import Attribution
 from brb_core.explain.trace import Stage
+from brb_core.families import family_named
 from brb_core.rules.rulebase import RuleBase
 from brb_core.text import number
 from brb_ui.charts.rules import short_labels
@@ -59,10 +60,10 @@ def waterfall_chart(base: RuleBase, x: Floats, attribution: Attribution) -> go.F
 
 
 def _influences(base: RuleBase, stage: Stage) -> dict[int, float]:
-    """Each rule's influence before fusion, in the order of the rules. The faintest are left out."""
+    """Each rule's influence before fusion, in rule order, without the faintest or any with no effect."""
     strength = np.zeros(len(base))
     for fusion in stage.fusions:
-        for step in fusion.steps:
+        for step in (own for own in fusion.steps if own.says != "no effect"):
             strength[np.array(step.rules) - 1] += fusion.share * np.array(step.blend) * step.influence
     strength *= base.active
     shown = np.flatnonzero(strength > _FAINTEST_FLOW * strength.sum())
@@ -87,6 +88,7 @@ def _stacked(sizes: Floats) -> list[float]:
 
 def flow_chart(base: RuleBase, stage: Stage) -> go.Figure:
     """Inputs to rules by influence, rules into the fusion by belief, and out of it the fused beliefs."""
+    base = family_named(base.family).as_fused(base)
     rules = _influences(base, stage)
     readings = {found.input: f"{found.input}: {found.written}" for found in stage.matches}
     inflows = np.zeros((len(readings), len(rules)))

@@ -34,7 +34,7 @@ def run(
             "NAME",
             "Repeat for each; the others are tested against the first. A family, or persistence, climatology, linear, "
             "svr, bp, forest, adaboost, knn, elm, boosting, lstm, cnn, attention or transformer. "
-            "Default: smooth and all but the last four.",
+            "Default: curve and all but the last four.",
             "--model",
         ),
     ] = None,

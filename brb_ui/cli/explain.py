@@ -76,6 +76,11 @@ def _lines(traced: "Trace") -> Iterator[str]:
                 "Fusion" if len(stage.fusions) == 1 else f"Combination {index}, share {number(fusion.share)}"
             )
             for step in fusion.steps:
+                if step.says:
+                    yield f"  {step.label}: {step.says}"
+                    estimate = quantity(step.value, traced.unit)
+                    yield f"    fused so far: {beliefs(step.fused_beliefs)}; estimate {estimate}"
+                    continue
                 yield f"  {step.label}: weight {number(step.weight)}, reliability {number(step.reliability)}"
                 yield (
                     f"    fused so far: {beliefs(step.fused_beliefs)}; "

@@ -8,6 +8,7 @@ from brb_core.arrays import Floats
 from brb_core.editing.structure import with_expert_rules
 from brb_core.explain import sensitivity as analysis
 from brb_core.metrics import rmse
+from brb_core.model.model import Model
 from brb_core.text import counted, listing, quantity
 from brb_ui.charts.rules import per_rule_chart
 from brb_ui.charts.sensitivity import reduction_chart, sobol_chart, sweep_chart
@@ -36,6 +37,13 @@ def _reductions(key: str, _context: Context) -> pd.DataFrame:
     return analysis.reduction_curve(
         _context.base, _sweep(key, _context)[0], _context.data.validation or _context.data.training
     )
+
+
+@st.cache_resource(max_entries=16, show_spinner="Reducing")
+def _reduced(key: str, threshold: float, _context: Context) -> Model:
+    assert _context.data is not None
+    smaller = analysis.reduced(_context.base, _sweep(key, _context)[0], threshold)
+    return with_expert_rules(_context.model, smaller, _context.data.training)
 
 
 def show_rules(context: Context) -> None:
@@ -138,7 +146,7 @@ def show_reduction(context: Context) -> None:
     if pending_edit.current(context):
         pending_edit.review(context, 0)
         return
-    sweep, curve = _sweep(context.key, context)[0], _reductions(context.key, context)
+    curve = _reductions(context.key, context)
     rows, name = (data.validation, "Validation") if data.validation else (data.training, "Training")
     now = rmse(model.predict(rows.X), rows.y)
     suggested = float(curve["threshold"][curve["rmse"] <= max(1.01 * now, curve["rmse"].iloc[0])].max())
@@ -157,14 +165,15 @@ def show_reduction(context: Context) -> None:
                 f"0 drops only rules with no effect. {spelt_out('DBRB-I')}"
             ),
         )
-        smaller = analysis.reduced(base, sweep, threshold)
-        gone = np.flatnonzero(base.active & ~smaller.active)
+        lean = _reduced(context.key, threshold, context)
+        smaller, was_on = lean.base, set(np.array(base.labels)[base.active])
+        gone = np.flatnonzero(~smaller.active & np.isin(smaller.labels, list(was_on)))
         if st.button(
             "Preview this reduction", type="primary", disabled=not len(gone) or not context.can_edit
         ):
             pending_edit.amend(
                 context,
-                with_expert_rules(model, smaller),
+                lean,
                 f"Reduced to {counted(int(smaller.active.sum()), 'rule')} at threshold {threshold:.2g}",
             )
             st.rerun()
@@ -186,4 +195,6 @@ def show_reduction(context: Context) -> None:
         st.caption(
             f"Rules that go: {listing(gone + 1, limit=40)}. They are switched off, "
             "not deleted, and History can undo it."
+            + " Rules that the power curve or a statement needs are kept."
+            * model.family.has_curve
         )

@@ -4,7 +4,7 @@ import re
 
 import streamlit as st
 
-from brb_core.editing.by_hand import blank_model, example_base
+from brb_core.editing.by_hand import blank_model, example_curve
 from brb_core.editing.exchange import into_model, read_rules, table_of
 from brb_core.editing.typeset import rules_latex
 from brb_core.errors import InputError
@@ -38,7 +38,7 @@ def show(context: Context) -> None:
             on_click="ignore",
         )
         st.markdown("**A template** to fill in")
-        downloads(lambda: table_of(example_base()), "template")
+        downloads(lambda: table_of(example_curve()), "template")
     if not context.can_edit:
         return
     with into:
@@ -83,9 +83,11 @@ def _import(context: Context) -> None:
         )
     )
     with st.container(horizontal=True, vertical_alignment="center"):
-        _offer_project(context, Model(base, base), source.name, note)
+        _offer_project(context, imported.model, source.name, note)
         try:
-            merged, lost = into_model(pending_edit.working_model(context), imported)
+            merged, lost = into_model(
+                pending_edit.working_model(context), imported, context.data.training if context.data else None
+            )
         except InputError as mismatch:
             st.caption(md(mismatch))
             return
@@ -108,7 +110,8 @@ def _by_hand(context: Context) -> None:
         lines = st.text_area(
             "Inputs, one a line",
             "Irradiance [W/m²]: 0 500 1000\nModule temperature [°C]: 10 35 60",
-            help="A name, a colon, and its reference values. For an interval family, give the boundaries.",
+            help="A name, a colon, and its reference values. For curve, the first input is the power curve's. "
+            "For an interval family, give the boundaries.",
         )
         target = st.text_input("Target and its grades", "Power [kW]: 0 1.5 3 4.5 6")
         family = st.selectbox("Family", list(FAMILIES))

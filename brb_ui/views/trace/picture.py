@@ -68,7 +68,7 @@ def _piece(base: RuleBase, step: Step, readings: Mapping[str, Match]) -> dict[st
             for k, (rule, degrees) in enumerate(zip(step.rules, step.degrees, strict=True))
         ],
         "beliefs": [*step.beliefs, step.unassigned],
-        "trust": f"w\u00a0{number(step.weight, 2)}, r\u00a0{number(step.reliability, 2)}",
+        "trust": step.says or f"w\u00a0{number(step.weight, 2)}, r\u00a0{number(step.reliability, 2)}",
         "fused": [*step.fused_beliefs, step.ignorance],
         "value": written_value(base, step.value),
     }

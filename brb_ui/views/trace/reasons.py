@@ -4,6 +4,7 @@ import streamlit as st
 
 from brb_core.explain.attribution import attribute
 from brb_core.explain.trace import Stage, Trace, trace
+from brb_core.explain.working import piece_name
 from brb_core.forecast.narrative import narrate
 from brb_core.text import quantity
 from brb_ui.charts.trace import flow_chart, waterfall_chart
@@ -11,7 +12,7 @@ from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views.project import report_button
 from brb_ui.views.trace.moment import Moment
-from brb_ui.widgets import chart, pick_one
+from brb_ui.widgets import chart, pick_one, text_table
 
 # On a phone the flow scrolls sideways, or its labels would lie on top of each other.
 _WIDE_ENOUGH = (
@@ -62,6 +63,16 @@ def show_flow(context: Context, moment: Moment) -> None:
     st.html(_WIDE_ENOUGH)
     with st.container(key="trace-flow"):
         chart(flow_chart(context.base, stage))
+    if context.model.family.has_curve:
+        st.caption(
+            "A wide band is a close match, and its colours are the rule's beliefs. Rules with no effect here are "
+            "left out. Below, each piece changes the estimate of the pieces above it."
+        )
+        text_table(
+            {"Piece": context.base.group_name(group), "From": piece_name(step), "Says": step.says}
+            for group, step in enumerate(stage.fusions[0].steps)
+        )
+        return
     st.caption(
         "A wide band has much influence: weight ÷ (weight + 1 − reliability), "
         "with the weights shown under Step by step. "
