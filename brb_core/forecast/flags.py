@@ -64,7 +64,15 @@ def flag_rows(model: Model, X: Floats) -> list[Flag]:
         rules, shares = model.family.reach(base, rows, group)
         thin[complete] |= (shares * weak[rules]).sum(axis=1) >= 0.5
     # Broad beliefs always clash a good deal, so the agreement must be half of the usual least.
-    usual = (1 + model.calibration.conflict_limit) / 2 if model.calibration else _UNCALIBRATED_CONFLICT
+    # A curve's agreement is a product of all its effects, and spans powers of ten, so there it must be a tenth.
+    if model.calibration:
+        usual = 1 - (1 - model.calibration.conflict_limit) / (10 if model.family.has_curve else 2)
+    elif (
+        model.family.has_curve
+    ):  # equal beliefs keep one grade's share of the mass, and disagree with nothing
+        usual = 1 - (1 - _UNCALIBRATED_CONFLICT) / len(base.grades) ** (len(base.groups) - 1.0)
+    else:
+        usual = _UNCALIBRATED_CONFLICT
     clashing[complete] = conflict(base, rows) > usual + 1e-12
     fixed = model.family.fixed_rows(base, X)  # a statement decides those rows, and not the data
     thin, clashing = thin & ~fixed, clashing & ~fixed

@@ -182,3 +182,12 @@ def test_rules_swept_together_give_what_each_gives_alone(farm, rows):
 def test_conflict_is_rare_on_ordinary_rows(rows):
     flags = flag_rows(fit_model(rows).model, farm_rows(1).X)
     assert next(flag for flag in flags if flag.label == "conflict").rows.mean() < 0.005
+
+
+def test_equal_beliefs_are_no_conflict_but_an_effect_against_the_curve_is():
+    model = blank_model("curve", dict.fromkeys("abcdef", (0, 1)), "y", [0, 1, 2, 3])
+    beliefs = model.base.beliefs.copy()
+    beliefs[0], beliefs[3] = [1, 0, 0, 0], [0.001, 0.001, 0.001, 0.997]
+    X = np.array([[0.0, 0, 0, 0, 0, 0], [0, 1, 0, 0, 0, 0]])
+    flags = flag_rows(model.but(base=model.base.but(beliefs=beliefs)), X)
+    assert next(flag for flag in flags if flag.label == "conflict").rows.tolist() == [False, True]

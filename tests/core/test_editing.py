@@ -15,6 +15,7 @@ from brb_core.editing.exchange import into_model, read_rules, table_of
 from brb_core.editing.preview import moved_locks, preview
 from brb_core.explain.trace import trace
 from brb_core.exports import to_csv, to_excel
+from brb_core.families.curve_reading import rule_places
 from brb_core.families.options import BuildOptions
 from brb_core.model.settings import TrainSettings
 from brb_core.rules.rulebase import BeliefSumError
@@ -69,6 +70,14 @@ def test_tools_touch_only_the_selected_rules_in_every_family(model, data):
     assert np.diff(results["falling"].expected[line]).max() < 1e-9
 
 
+def test_a_shift_moves_a_curve_models_prediction_where_the_rule_speaks(trained):
+    model = trained("curve")
+    for group in range(len(model.base.groups)):
+        place, rule = rule_places(model.base, group)[[1]], model.base.starts[group] + 1
+        moved = model.family.predict(edits.shift(model.base, [rule], -2), place) - model.predict(place)
+        assert moved == pytest.approx(-2)
+
+
 def test_reset_to_the_data_gives_the_gibm_beliefs(trained, data):
     built = trained("dd-ibrb").family.build(data, BuildOptions(size=4))
     reset = edits.reset_to_data(scrambled(built, np.random.default_rng(0)), range(len(built)), data)
@@ -116,9 +125,7 @@ def test_renaming_keeps_the_column_and_its_constraints(trained):
     grades = [(f"G{n}", 10.0 * n) for n in range(5)]
     renamed = structure.renamed(model, {"Irradiance [W/m²]": ("Sun", "W/m²")}, ("Output", "kW"), grades)
     assert renamed.base.inputs[0].name == "Irradiance [W/m²]"
-    assert (
-        renamed.constraints[-1].describe(renamed.base) == "As Sun rises, its rules never expect less Output"
-    )
+    assert renamed.constraints[-1].describe(renamed.base) == "Output never falls as Sun rises"
     assert any("G4 40" in sentence for sentence in other_changes(model, renamed))
 
 

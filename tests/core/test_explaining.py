@@ -77,7 +77,7 @@ def test_weight_sweep_equals_predicting_everything_again(model, data):
 
 
 def test_threshold_zero_drops_only_rules_with_no_effect(model, data):
-    dim = data.take(data.X[:, 0] < 200)
+    dim = data.take((data.X[:, 0] < 200) & (data.X[:, 1] < 15))
     smaller = sensitivity.reduced(model.base, sensitivity.weight_sweep(model.base, dim, steps=3), 0)
     assert 0 < smaller.active.sum() < len(smaller)
     assert_allclose(model.family.predict(smaller, dim.X), model.predict(dim.X), atol=1e-3)

@@ -186,7 +186,7 @@ def test_without_the_extra_the_install_command_is_named(monkeypatch):
     with pytest.raises(InputError, match=r'LSTM needs .*pip install "\.\[deep\]"'):
         compared("linear", "lstm")
     study = paper_study("dbrb-i", Effort())
-    assert [c.key for c in study.parts[1].contenders] == ["dbrb-i", "bp"]
+    assert [c.key for c in study.parts[1].contenders] == ["dbrb-i", "curve", "bp"]
     assert 'pip install ".[deep]"' in study.notes[0]
 
 

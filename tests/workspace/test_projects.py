@@ -24,5 +24,5 @@ def test_new_rules_keep_the_grades_names_and_repeat_no_constraint(plant, plant_c
     data, model = prepare_sources(plant_change.sources, RECIPE), plant_change.model
     names = ("Idle", *model.base.grade_names[1:])
     model = model.but(base=model.base.but(grade_names=names), constraints=(Band(width=0.15),))
-    fresh = rebuilt(model, data, "dd-ibrb", BuildOptions(size=3))
+    fresh = rebuilt(model, data, "dd-ibrb", BuildOptions(size=3, grades=len(names)))
     assert (fresh.base.grade_names, fresh.constraints.count(Band(width=0.15))) == (names, 1)

@@ -23,7 +23,7 @@ from brb_core.workspace.access import Actor, NotAllowedError
 from brb_core.workspace.store import ConflictError
 from tests.conftest import RECIPE
 
-CLASHING = Bounds(parameter="weight", high=0.01)  # the family keeps every weight at 0.05 or more
+CLASHING = Bounds(parameter="belief", low=0.5)  # every rule's beliefs would sum to more than 1
 
 
 @pytest.fixture
@@ -100,8 +100,10 @@ def test_cautions_name_what_an_author_may_not_have_meant(workspace, project):
     assert said(base) == ""
     assert "changes locked values" in said(shift(base, [1], 5), with_constraint(model, Lock(rules=(2,))))
     assert "sum to less than 1 in rule 1" in said(base.but(beliefs=base.beliefs / 2))
-    assert "would reach no rule" in said(switch(base, range(1, len(base)), on=False))
-    assert "training will repair it" in said(base.but(weights=base.weights / 1000))
+    assert "would reach no rule" in said(switch(base, range(len(base)), on=False))
+    assert "training will repair it" in said(
+        base.but(weights=base.weights / 1000), with_constraint(model, Bounds(parameter="weight", low=0.05))
+    )
 
 
 def test_a_constraint_is_added_met_and_removed(workspace, first, model):

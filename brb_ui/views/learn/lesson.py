@@ -6,7 +6,7 @@ from functools import partial
 
 import streamlit as st
 
-from brb_ui.views.learn import building, fusing, scaling, searching, whole
+from brb_ui.views.learn import building, fusing, reading, scaling, searching, whole
 from brb_ui.widgets import query_number
 
 
@@ -101,8 +101,9 @@ STEPS = (
     ),
     LessonStep(
         "Training against the expert",
-        "An expert writes rules that each make sense alone. Training cares only about the fused result, "
-        "so it may bend them into nonsense that happens to cancel out. Constraints prevent that.",
+        "An expert writes rules that each make sense alone. Free training cares only about the fused result, "
+        "so it may bend them into nonsense that happens to cancel out. Constraints prevent that, and so does "
+        "the default family, in step 11.",
         scaling.free_training,
         "Give training more and more freedom. What is the trade?",
         ("Lower error, but rules the expert would not sign", "Higher error, but clearer rules"),
@@ -129,6 +130,18 @@ STEPS = (
         0,
         "This surface has one valley, so they differ only in their way there. A real model has hundreds of "
         "numbers, and there they can end far apart.",
+    ),
+    LessonStep(
+        "Rules that read true",
+        "The default family, *curve*, makes every rule wholly reliable, so beliefs simply multiply and no weight "
+        "can offset them. One input's rules are the power curve. Every other rule tilts that belief up or down, "
+        "and is read as the change that it makes.",
+        reading.curve_and_effect,
+        "Set the effect to 0 kW. What are that rule's beliefs?",
+        ("All on Low", "All on Medium", "Equal in every grade"),
+        2,
+        "Multiplying every grade by the same number changes nothing. So equal beliefs mean “no effect”, "
+        "and not “medium power”.",
     ),
 )
 

@@ -69,7 +69,7 @@ def explosion() -> None:
     names = {
         "classic": "Every combination (classic)",
         "dbrb-i": "A chain of pairs (dbrb-i)",
-        "smooth": "Rules per input (smooth)",
+        "smooth": "Rules per input (curve, smooth)",
     }
     counts = {name: [family_named(name).rule_count(count, size) for count in range(1, 11)] for name in names}
     controls.markdown(
