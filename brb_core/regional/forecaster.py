@@ -103,7 +103,9 @@ class HeldOutErrors(Record):
         self, predicted: Floats, limits: tuple[float, float], level: float, method: str = DEFAULT_METHOD
     ) -> Floats:
         """Lower and upper ends, shape (rows, 2)."""
-        offsets = fit_offsets(method, self.predicted, self.actual, tails(level)).at(predicted)
+        offsets = fit_offsets(method, self.predicted, self.actual, tails(level), idle_apart=False).at(
+            predicted
+        )
         offsets = np.clip(offsets, [-np.inf, 0], [0, np.inf])  # a range always holds its prediction
         return np.asarray(np.clip(predicted[:, None] + offsets, *limits))
 

@@ -253,7 +253,9 @@ def _idle_apart(
     return Offsets(np.concatenate([[idle, start], levels]), np.vstack([rest, offsets[:1], offsets]))
 
 
-def fit_offsets(method: str, predicted: Floats, actual: Floats, probabilities: Floats) -> Offsets:
+def fit_offsets(
+    method: str, predicted: Floats, actual: Floats, probabilities: Floats, *, idle_apart: bool = True
+) -> Offsets:
     """Learn the error quantiles from past predictions. They never cross.
 
     Where the plant often stands still, the rows in which it works are learnt from alone.
@@ -263,10 +265,11 @@ def fit_offsets(method: str, predicted: Floats, actual: Floats, probabilities: F
     method : a name in `METHODS`.
     predicted, actual : shape (rows,), in the target's unit, on rows that the model was not fitted on.
     probabilities : shape (probabilities,), rising, between 0 and 1.
+    idle_apart : False learns from all the rows together, however often the plant stands still.
     """
     if method not in METHODS:
         raise InputError(f"There is no interval method called “{method}”. Choose from {', '.join(METHODS)}.")
-    misses, idle = actual - predicted, idle_level(predicted, actual)
+    misses, idle = actual - predicted, idle_level(predicted, actual) if idle_apart else -np.inf
     if np.isfinite(idle):
         found = _idle_apart(METHODS[method], predicted, misses, probabilities, idle)
     else:
