@@ -17,17 +17,20 @@ from brb_core.data.prepare import Prepared
 from brb_core.errors import InputError
 from brb_core.evaluation.scores import bias, mae
 from brb_core.explain.attribution import attribute, background
+from brb_core.explain.table import sayings
 from brb_core.explain.trace import trace
+from brb_core.families.curve_reading import readings
 from brb_core.forecast.forecaster import Forecaster, own_rows
 from brb_core.forecast.narrative import narrate
 from brb_core.metrics import r_squared, rmse
 from brb_core.model.model import Model
-from brb_core.rules.constraints import Trend
+from brb_core.rules.constraints import is_assumed
 from brb_core.text import number, quantity
-from brb_core.training.audit import audit_model, trend_on_data
+from brb_core.training.audit import audit_model, warnings_for
 from brb_core.workspace.store import Event, Project, Revision, Workspace
 from brb_ui.charts.rules import beliefs_chart
 from brb_ui.charts.series import prediction_chart, row_title
+from brb_ui.charts.statements import leading_input, numbered_statements, pictured_inputs, statements_chart
 from brb_ui.charts.trace import waterfall_chart
 
 _WIDTH = 700  # pixels: the text width of a printed page
@@ -61,21 +64,22 @@ def report_html(
         lstrip_blocks=True,
     )
     templates.filters |= {"number": number, "quantity": quantity}
+    templates.tests["assumed"] = is_assumed
     base = model.base
-    findings = [
-        (
-            finding,
-            trend_on_data(base, finding.constraint, data.training.X).sentence(base.target.unit)
-            if data and isinstance(finding.constraint, Trend)
-            else "",
-        )
-        for finding in audit_model(model)
+    training = data.training if data else None
+    findings = audit_model(model, training.X if training else None)
+    read = readings(base) if model.family.has_curve else None
+    lead = leading_input(model, training)
+    pictures = [
+        _drawn(statements_chart(model, training, source, own, leads=source == lead, height=280))
+        for source, own in pictured_inputs(model, lead).items()
+        if own or read
     ]
     groups = [
         (
             base.group_name(g),
             base.grid(g).ravel().tolist(),
-            _drawn(beliefs_chart(base, g, 240)) if base.grid(g).size <= _MAX_BARS else "",
+            _drawn(beliefs_chart(base, g, 240)) if base.grid(g).size <= _MAX_BARS and not read else "",
         )
         for g in range(len(base.groups))
     ]
@@ -87,6 +91,11 @@ def report_html(
         data=data,
         provenance=provenance,
         findings=findings,
+        numbers={own: f"{order}. " for order, own in numbered_statements(model.constraints).items()},
+        pictures=pictures,
+        warnings=warnings_for(model, training) if training else [],
+        says=read and sayings(base, read),
+        read_at=read and f"{base.inputs[lead].title} is {base.inputs[lead].written(read.at)}",
         groups=groups,
         measured=data and _measured(model, data),
         version=__version__,

@@ -17,6 +17,7 @@ from brb_core.rules.rulebase import RuleBase
 from brb_core.services.classroom import sample_of
 from brb_core.services.projects import first_change, prepared_data, save_model
 from brb_core.services.runner import JobRunner
+from brb_core.training.audit import Finding, audit_model
 from brb_core.workspace.access import SAMPLE_AUTHOR, Actor
 from brb_core.workspace.store import Change, Project, Revision, Workspace, default_folder
 from brb_ui import identity
@@ -65,6 +66,11 @@ class Context:
     def predicted(self) -> Floats:
         """The model's prediction for every row of `data`. Shared between visitors: do not change it."""
         return _predicted(self.workspace.folder, self.project.id, self.revision.number)
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The audit of each constraint, on the training rows if there are any."""
+        return _findings(self.workspace.folder, self.project.id, self.revision.number)
 
     def at(self, number: int) -> "Context":
         """Another revision of the same project."""
@@ -116,6 +122,13 @@ def _predicted(folder: Path, project: str, number: int) -> Floats:
     predicted = model.predict(data.rows.X)
     predicted.flags.writeable = False
     return predicted
+
+
+@lru_cache(maxsize=128)
+def _findings(folder: Path, project: str, number: int) -> tuple[Finding, ...]:
+    workspace, model = read_only(folder), _model(folder, project, number)
+    data = prepared_data(workspace, workspace.revision(project, number), model)
+    return tuple(audit_model(model, data.training.X if data else None))
 
 
 def runner() -> JobRunner:

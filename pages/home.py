@@ -7,5 +7,6 @@ context = open_page(
     "BRB Workbench", "Power predictions from a belief rule base (BRB) that you can read, correct and trace."
 )
 home.summary(context)
+home.assumptions(context)
 home.recent_predictions(context)
 home.next_steps(context)

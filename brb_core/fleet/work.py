@@ -30,6 +30,7 @@ from brb_core.model.settings import TrainSettings
 from brb_core.records import Record
 from brb_core.rules.constraints import Trend
 from brb_core.text import counted
+from brb_core.training.audit import warnings_for
 from brb_core.training.fitting import fit_model
 from brb_core.training.optimizers import optimizer_named
 
@@ -159,7 +160,14 @@ def _score(model: Model, data: Prepared, table: Table) -> dict[str, Any]:
         "inputs": "; ".join(variable.name for variable in model.base.inputs),
         "unit": target.unit,
         "capacity": data.recipe.capacity,
-        "note": " ".join([*(question.text for question in table.questions), *left_out, *faults]),
+        "note": " ".join(
+            [
+                *(question.text for question in table.questions),
+                *left_out,
+                *faults,
+                *warnings_for(model, data.training),
+            ]
+        ),
     }
     if not test:
         return line

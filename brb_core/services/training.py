@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from brb_core.arrays import Floats
 from brb_core.data.prepare import Prepared
 from brb_core.data.splits import SplitSettings
 from brb_core.errors import InputError
@@ -20,6 +23,9 @@ from brb_core.training.optimizers import optimizer_named
 from brb_core.training.trainer import Observer, Progress
 from brb_core.workspace.jobs import Job, JobContext, checkpoint
 from brb_core.workspace.store import Revision, Workspace
+
+_NOISE_BLOCKS = 20
+_SLIGHT, _PLAIN = 1.01, 1.1  # ratios of RMSE
 
 
 class TrainRequest(Record):
@@ -46,6 +52,7 @@ def fit_prepared(
     settings: TrainSettings | None = None,
     *,
     constraints: Sequence[Constraint] = (),
+    assume: bool = True,
     observer: Observer | None = None,
 ) -> Model:
     """A trained and calibrated model that carries its recipe, ready for a model file.
@@ -60,9 +67,13 @@ def fit_prepared(
     options : how to build the rules.
     settings : how to train.
     constraints : added to the family's own.
+    assume : False keeps a curve model from assuming a trend or a cut-out.
     observer : called with a `Progress` as work goes on. Returning True stops it.
     """
-    fit = fit_model(data.training, family, options, settings, constraints=constraints, observer=observer)
+    fit = fit_model(
+        data.training, family, options, settings, constraints=constraints, observer=observer,
+        default_constraints=assume or not family_named(family).has_curve,
+    )  # fmt: skip
     split = SplitSettings(test_share=data.recipe.split.test_share)
     return fit.model.but(recipe=data.recipe.but(split=split))
 
@@ -88,6 +99,24 @@ def start_training(runner: JobRunner, workspace: Workspace, revision: Revision, 
     return runner.submit(
         workspace, revision.project, revision.number, "train", title, request.model_dump(mode="json")
     )
+
+
+def is_worse(before: Floats, after: Floats, actual: Floats) -> bool:
+    """Whether new predictions are worse by more than noise.
+
+    They are if the RMSE rose by over 10%; or by over 1%, and the squared errors of 20 blocks of
+    consecutive rows rose by over twice their standard error.
+
+    Parameters
+    ----------
+    before, after : two models' predictions for rows that neither was trained on, in order; shape (rows,).
+    actual : the measured values, in the same unit.
+    """
+    was, now = (before - actual) ** 2, (after - actual) ** 2
+    if now.mean() <= _SLIGHT**2 * was.mean():
+        return False
+    rises = np.array([block.mean() for block in np.array_split(now - was, min(_NOISE_BLOCKS, len(was)))])
+    return bool(now.mean() > _PLAIN**2 * was.mean() or rises.mean() > 2 * rises.std() / np.sqrt(len(rises)))
 
 
 def keep_checkpoint(workspace: Workspace, job: Job, head: int) -> Revision:

@@ -1,5 +1,6 @@
 """brb fit"""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +9,7 @@ import typer
 from brb_ui.cli.common import DataFile, Seed, check_output, progress
 from brb_ui.cli.preparing import Preparation, prepared, with_preparation
 from brb_ui.cli.reading import printable, with_reading
+from brb_ui.cli.statements import Said, statements, with_statements
 
 if TYPE_CHECKING:
     from brb_core.data.options import ReadOptions
@@ -15,14 +17,25 @@ if TYPE_CHECKING:
 
 @with_reading
 @with_preparation
+@with_statements
 def run(
     file: DataFile,
     target: Annotated[str, typer.Option(metavar="COLUMN", help="The column to predict.")],
     out: Annotated[Path, typer.Option(metavar="MODEL.json", help="Where to write the model.")],
     family: Annotated[
-        str, typer.Option(help="smooth, dd-ibrb, ibrb, ibrb1, brb-f, classic or dbrb-i.")
+        str,
+        typer.Option(
+            help="curve (a power curve and its effects, which obeys statements), "
+            "smooth, dd-ibrb, ibrb, ibrb1, brb-f, classic or dbrb-i."
+        ),
     ] = "curve",
-    optimizer: Annotated[str, typer.Option(help="gradient, meaoo, aoo, p-cma-es, ga, pso or none.")] = "auto",
+    optimizer: Annotated[
+        str,
+        typer.Option(
+            help="gauss-newton (for curve only), gradient, meaoo, aoo, p-cma-es, ga, pso or none. "
+            "auto is gauss-newton for curve, and gradient for the others."
+        ),
+    ] = "auto",
     seed: Seed = 0,
     size: Annotated[
         int | None, typer.Option(help="Rules per input. Default: the family's own choice.")
@@ -34,38 +47,35 @@ def run(
     move_references: Annotated[
         bool, typer.Option("--move-references", help="Train the reference values of classic or dbrb-i too.")
     ] = False,
-    rising: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN", help="An input whose rules must expect more as it rises."),
-    ] = None,
-    falling: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN", help="An input whose rules must expect less as it rises."),
-    ] = None,
     test_share: Annotated[
         float, typer.Option(help="The share of rows, the latest, kept back to score the model.")
     ] = 0.2,
     *,
+    said: Said,
     preparation: Preparation,
     reading: "ReadOptions",
 ) -> None:
-    """Train a model on a file."""
-    from brb_core.data.columns import require_column
+    """Train a model on a file.
+
+    --fixed, --rising, --falling, --point, --slope, --effect and --curve state what the prediction must do.
+    A condition is COLUMN >= N, COLUMN <= N, COLUMN = LOW..HIGH or, for categories, COLUMN = A|B. Ends are
+    included. Join conditions with "and". A number may carry a unit, such as 90 km/h.
+    """
     from brb_core.evaluation.scores import picp
     from brb_core.families.options import BuildOptions
     from brb_core.files import write_bytes
     from brb_core.metrics import r_squared, rmse
     from brb_core.model.modelfile import to_json
     from brb_core.model.settings import TrainSettings
-    from brb_core.rules.constraints import Trend
+    from brb_core.rules.constraints import is_assumed
     from brb_core.services.training import fit_prepared
     from brb_core.text import counted, listing, number, quantity
+    from brb_core.training.audit import audit_model, warnings_for
 
-    check_output(out, file, *(preparation.join or ()))
+    check_output(out, file, *(preparation.join or ()), *filter(None, [said.curve]))
     data = prepared(file, target, reading, preparation, test_share)
     names = [variable.name for variable in data.rows.inputs]
-    trends = [Trend(input=require_column(names, name), direction="rising") for name in rising or ()]
-    trends += [Trend(input=require_column(names, name), direction="falling") for name in falling or ()]
+    stated = statements(said, data.training)
     settings = TrainSettings.checked(
         optimizer=optimizer,
         iterations=iterations,
@@ -75,8 +85,8 @@ def run(
     )
     with progress() as show:
         model = fit_prepared(
-            data, family, BuildOptions.checked(size=size, seed=seed), settings, constraints=trends,
-            observer=lambda step: show(step.fraction, step.message),
+            data, family, BuildOptions.checked(size=size, seed=seed), settings, constraints=stated,
+            assume=not said.no_assumptions, observer=lambda step: show(step.fraction, step.message),
         )  # fmt: skip
     write_bytes(out, to_json(model).encode())
 
@@ -88,6 +98,13 @@ def run(
         print(printable(f"Left out {counted(count, 'row')}: {reason}."))
     for note in data.notes:
         print(note)
+    for finding in audit_model(model, data.training.X):
+        if is_assumed(own := finding.constraint):
+            print(printable(f"Assumed: {own.describe(model.base)}. --no-assumptions turns that off."))
+        elif finding.met and own in stated:
+            print(printable(f"Obeys: {own.describe(model.base)}."))
+    for warning in warnings_for(model, data.training):
+        print(printable(f"Warning: {warning}"), file=sys.stderr)
     if test := data.test:
         predicted = model.predict(test.X)
         lower, upper = model.interval(test.X).T

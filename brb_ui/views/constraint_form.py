@@ -1,4 +1,4 @@
-"""Add a constraint, or a paper's set of them."""
+"""Add a constraint on the rule table, or a paper's set of them."""
 
 from typing import Any
 
@@ -15,7 +15,6 @@ from brb_ui.widgets import spelt_out
 
 _KINDS: dict[str, tuple[type[kinds.Constraint], str]] = {
     "Lock": (kinds.Lock, "Training keeps these numbers exactly as they are now."),
-    "Trend": (kinds.Trend, "The rules of one input expect ever more, or ever less, as it rises."),
     "Shape": (kinds.Shape, "Each rule's beliefs have one peak, rise or fall over the grades."),
     "Band": (kinds.Band, "Each number stays near the expert's table: the rules as last built or edited."),
     "Bounds": (kinds.Bounds, "Each number stays between two values."),
@@ -55,7 +54,7 @@ def show(context: Context) -> None:
         pressed = [
             label
             for label, own in presets.items()
-            if st.button(label, disabled=not context.can_edit or set(own) <= set(model.constraints))
+            if own and st.button(label, disabled=not context.can_edit or set(own) <= set(model.constraints))
         ]
     st.caption(spelt_out(" ".join(presets)))
     with guarded():
@@ -63,8 +62,8 @@ def show(context: Context) -> None:
             show_saved(add_preset(context.workspace, context.revision, label, presets[label]))
 
 
-def _input(base: RuleBase, *, straight: bool = False) -> str | None:
-    titles = {v.name: v.title for v in base.inputs if not (straight and v.period)}
+def _input(base: RuleBase) -> str | None:
+    titles = {v.name: v.title for v in base.inputs}
     return st.selectbox("Input", list(titles), format_func=titles.__getitem__, width=220)
 
 
@@ -72,11 +71,6 @@ def _fields(name: str, model: Model) -> dict[str, Any]:
     base = model.base
     if name == "Start":
         return {}
-    if name == "Trend":
-        return {
-            "input": _input(base, straight=True),
-            "direction": st.selectbox("Direction", ["rising", "falling"], width=140),
-        }
     fields: dict[str, Any] = {}
     scope = st.selectbox(
         "Applies to", ["Chosen rules", "One input", "The whole model"], 0 if name == "Lock" else 2, width=170

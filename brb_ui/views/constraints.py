@@ -1,15 +1,18 @@
-"""The audit, the allowed band, and the cost of the constraints."""
+"""The statements on the curve, the audit, the allowed band, and the cost of the constraints."""
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
-from brb_core.rules.constraints import Start, Trend
+from brb_core.rules.constraints import Constraint, Start, is_assumed
 from brb_core.rules.parameters import split
+from brb_core.rules.statements import Statement
 from brb_core.services.constraints import adopt_as_expert_table, meet_constraints, remove_constraint
 from brb_core.text import counted, listing, number, quantity
-from brb_core.training.audit import Finding, audit_model, trend_on_data
-from brb_core.training.cost import constraint_cost
+from brb_core.training.audit import Finding
+from brb_core.training.cost import constraint_cost, statement_costs
 from brb_core.training.limits import allowed_box
 from brb_ui.charts.rules import allowed_chart
+from brb_ui.charts.statements import leading_input, pictured_inputs, statements_chart
 from brb_ui.messages import guarded, progress_bar
 from brb_ui.safe import md
 from brb_ui.session import Context, show_saved
@@ -17,50 +20,84 @@ from brb_ui.views.train_runs import show_movement
 from brb_ui.widgets import chart, pick_one, spelt_out, text_table
 
 _RULES_AT_ONCE = 16
+_NO_COST = 2e-5  # of the target's range
 
 
 def show_audit(context: Context) -> None:
-    """Each constraint as met or broken, with a repair."""
-    model = context.model
-    findings = audit_model(model)
+    """The statements on the power curve, then the table's constraints: each as met or broken, with a repair."""
+    model, findings = context.model, context.findings
+    training = context.data.training if context.data else None
     broken = [finding for finding in findings if not finding.met]
-    if not findings:
-        st.markdown(
-            "This model has no constraints, so training may change any belief, weight or reliability."
-        )
-        return
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(
             f"The model meets **{len(findings) - len(broken)} of its {counted(len(findings), 'constraint')}**."
+            if findings
+            else "This model has no constraints, so only the data shapes it. Add what you know below."
         )
-        repairable = any(not isinstance(finding.constraint, Start) for finding in broken)
+        repairable = any(own.repairable and not isinstance(own.constraint, Start) for own in broken)
         repair = repairable and st.button(
             "Repair", type="primary", icon=":material/build:", disabled=not context.can_edit,
-            help="Move the rules as little as possible to meet every constraint. History can undo it.",
+            help="Meet every constraint, and refit the other rules around the fix. History can undo it.",
         )  # fmt: skip
-    with guarded():
-        if repair:
+    if repair:
+        with guarded(), st.spinner("Refitting around the fix"):
             show_saved(meet_constraints(context.workspace, context.revision))
-    with st.container(border=True, gap="xsmall"):
-        for position, finding in enumerate(findings):
-            _finding(context, position, finding)
+
+    (lead, on_curve), *others = pictured_inputs(model, leading_input(model, training)).items()
+    stated = [at for at, own in enumerate(model.constraints) if isinstance(own, Statement)]
+    picture, words = st.columns([6, 5], gap="medium") if stated else (st.container(), st.container())
+    with picture:
+        chart(statements_chart(model, training, lead, on_curve, leads=True, height=300), "statements")
+        for source, own in others:
+            chart(
+                statements_chart(model, training, source, own, leads=False, height=200),
+                f"statements-{source}",
+            )
+    with words:
+        slots = {at: _finding(context, at, f"**{order}.** ") for order, at in enumerate(stated, start=1)}
+    if on_table := [at for at in range(len(findings)) if at not in stated]:
+        with st.container(border=True, gap="xsmall"):
+            st.caption("Constraints on the rule table")
+            for at in on_table:
+                _finding(context, at)
+    if stated and model.family.has_curve and context.data and context.data.validation:
+        with words, guarded():
+            costs = _statement_costs(context.key, context)
+            for at, slot in slots.items():
+                _notes(slot, context, findings[at], _cost_in_words(context, costs[model.constraints[at]]))
 
 
-def _finding(context: Context, position: int, finding: Finding) -> None:
-    model, constraint = context.model, finding.constraint
-    notes = [finding.detail]
-    if finding.rules:
-        notes.append(f"See {listing(map(model.base.rule_name, finding.rules), limit=4)}.")
+@st.cache_resource(max_entries=64, show_spinner="Measuring what each statement costs")
+def _statement_costs(key: str, _context: Context) -> dict[Constraint, float]:
+    data = _context.require_data()
+    return statement_costs(_context.model, data.training, data.validation)
+
+
+def _cost_in_words(context: Context, cost: float) -> str:
+    target = context.base.target
+    if abs(cost) < _NO_COST * target.span:
+        return "It costs nothing in validation error."
+    amount = quantity(abs(cost), target.unit, 2)
+    return (
+        f"It costs {amount} in validation error." if cost > 0 else f"It lowers validation error by {amount}."
+    )
+
+
+def _notes(slot: DeltaGenerator, context: Context, finding: Finding, cost: str = "") -> None:
+    rules = f"See {listing(map(context.base.rule_name, finding.rules), limit=4)}." * bool(finding.rules)
+    if notes := " ".join(filter(None, [finding.detail, rules, cost])):
+        slot.caption(md(notes))
+
+
+def _finding(context: Context, position: int, label: str = "") -> DeltaGenerator:
+    """One constraint, with its verdict and Remove. It returns the place of its notes."""
+    finding = context.findings[position]
     badge = ":green-badge[:material/check: Met]" if finding.met else ":red-badge[:material/close: Broken]"
-    if isinstance(constraint, Trend) and context.data:
-        fused = trend_on_data(model.base, constraint, context.data.training.X)
-        notes.append(fused.sentence(model.base.target.unit))
-        if finding.met and fused.rows_against:
-            badge = ":orange-badge[:material/warning: Met by the rules only]"
-            notes.append("Weights and reliabilities count too; bounds or locks can hold them.")
-    detail = f"  \n:small[:gray[{md(' '.join(notes))}]]" if any(notes) else ""
-    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-        st.markdown(f"{badge} {md(constraint.describe(model.base))}{detail}", width="stretch", wrap=True)
+    badge += " :gray-badge[Assumed]" * is_assumed(finding.constraint)
+    with st.container(horizontal=True, vertical_alignment="top", wrap=False):
+        with st.container(gap=None):
+            st.markdown(f"{label}{badge} {md(finding.constraint.describe(context.base))}")
+            _notes(slot := st.empty(), context, finding)
         remove = st.button(
             "Remove",
             f"remove-{context.key}-{position}",
@@ -71,6 +108,7 @@ def _finding(context: Context, position: int, finding: Finding) -> None:
     if remove:
         with guarded():
             show_saved(remove_constraint(context.workspace, context.revision, position))
+    return slot
 
 
 def show_band(context: Context) -> None:
@@ -118,7 +156,8 @@ def show_cost(context: Context) -> None:
         for name, (seen, unseen) in errors.items()
     )
     st.caption(
-        f"Each row is the same gradient run from the current rules. Nothing is saved. {spelt_out('RMSE')}"
+        f"Each row is the same {context.model.family.default_optimizer} run from the current rules. "
+        f"Nothing is saved. {spelt_out('RMSE')}"
     )
 
 

@@ -9,9 +9,11 @@ import streamlit as st
 from brb_core.editing.differences import changed_cells, other_changes
 from brb_core.explain.attribution import background
 from brb_core.explain.response import response, sweep_values
+from brb_core.explain.table import sayings
+from brb_core.families.curve_reading import reading_point, readings
 from brb_core.rules.constraints import described
+from brb_core.rules.rulebase import RuleBase
 from brb_core.text import counted, quantity
-from brb_core.training.audit import audit_model
 from brb_core.workspace.store import Revision
 from brb_ui.charts.rules import response_chart
 from brb_ui.messages import confirm, guarded
@@ -110,7 +112,7 @@ def show_revisions(context: Context) -> None:
             help="Make a copy of it current.",
         )
         withdraw, chosen = number == project.approved, context.at(number).model
-        broken = described((f.constraint for f in audit_model(chosen) if not f.met), chosen.base)
+        broken = described((f.constraint for f in context.at(number).findings if not f.met), chosen.base)
         doubtful = (
             bool(broken)
             and not withdraw
@@ -172,6 +174,16 @@ def show_comparison(context: Context) -> None:
                 for name, own in (("Before", old), ("After", new))
             }
             chart(response_chart(new.base.inputs[source], new.base.target, values, curves, height=250))
+    if old.model.family.has_curve and new.model.family.has_curve:
+        if len(differing := _said_differently(old.base, new.base)):
+            right.dataframe(
+                differing,
+                hide_index=True,
+                row_height=30,
+                height=min(len(differing), 9) * 30 + 38,
+                placeholder="–",
+            )
+        right = right.expander("Each number that changed") if len(cells) else right
     if len(cells):
         three = st.column_config.NumberColumn(format="%.3f")
         right.dataframe(
@@ -181,6 +193,20 @@ def show_comparison(context: Context) -> None:
             height=min(len(cells), 9) * 30 + 38,
             column_config={"Before": three, "After": three},
         )
+
+
+def _said_differently(old: RuleBase, new: RuleBase) -> pd.DataFrame:
+    """The rules of two curve models that say different things, matched by their conditions."""
+    same_curve = old.inputs[old.groups[0][0].source].name == new.inputs[new.groups[0][0].source].name
+    at = reading_point(new) if same_curve else None
+    before, after = (
+        dict(zip(own.labels, sayings(own, readings(own, at)), strict=True)) for own in (old, new)
+    )
+    return pd.DataFrame(
+        {"When": label, "Said before": before.get(label), "Says after": after.get(label)}
+        for label in after | before
+        if before.get(label) != after.get(label)
+    )
 
 
 def show_events(context: Context) -> None:

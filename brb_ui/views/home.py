@@ -4,8 +4,10 @@ import numpy as np
 import streamlit as st
 
 from brb_core.metrics import r_squared, rmse
+from brb_core.rules.constraints import described, is_assumed
 from brb_core.services.paper_sample import find_paper_sample, open_paper_sample
 from brb_core.text import counted, listing, number, quantity
+from brb_core.training.audit import warnings_for
 from brb_ui.charts.series import prediction_chart
 from brb_ui.links import trace_clicked
 from brb_ui.messages import progress_bar
@@ -82,6 +84,21 @@ def summary(context: Context) -> None:
             md(f"On the {name} rows the model does no better than their average. {cause}"),
             icon=":material/warning:",
         )
+
+
+def assumptions(context: Context) -> None:
+    """What the model took for granted, what it does not obey, and history above the capacity."""
+    for warning in _warnings(context.key, context):
+        st.warning(md(warning), icon=":material/warning:")
+    if assumed := described(filter(is_assumed, context.model.constraints), context.base):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.caption(md(f"From physics and the data, the model assumed {assumed}."), width="content")
+            st.page_link("pages/constraints.py", label="Review", icon=":material/fact_check:")
+
+
+@st.cache_data(max_entries=128, show_spinner=False)
+def _warnings(key: str, _context: Context) -> list[str]:
+    return warnings_for(_context.model, _context.data.training) if _context.data else []
 
 
 def recent_predictions(context: Context) -> None:

@@ -5,7 +5,9 @@ from functools import partial
 
 import streamlit as st
 
-from brb_core.services.training import keep_checkpoint
+from brb_core.explain.table import sayings
+from brb_core.families.curve_reading import reading_point, readings
+from brb_core.services.training import is_worse, keep_checkpoint
 from brb_core.text import number, quantity
 from brb_core.training.audit import movement
 from brb_core.training.trainer import ConvergencePoint
@@ -17,8 +19,6 @@ from brb_ui.safe import md
 from brb_ui.session import Context, show_saved
 from brb_ui.views import jobs
 from brb_ui.widgets import chart, live_chart, local_time, show_tabs, spelt_out, text_table
-
-_NO_WORSE = 1.002
 
 
 def runs_of(context: Context) -> list[Job]:
@@ -90,8 +90,11 @@ def _verdict(context: Context, job: Job) -> None:
         f"{job.title}. {job.message} Its validation error is {quantity(now, unit)}, "
         f"against {quantity(was, unit)} for revision {before.number}."
     )
-    if now <= _NO_WORSE * was:
-        st.success(said, icon=":material/check_circle:")
+    data = context.require_data()
+    rows = data.split.validation
+    if not is_worse(context.at(job.revision).predicted[rows], context.predicted[rows], data.rows.y[rows]):
+        noise = " That difference is within the noise." * (now > was and number(now) != number(was))
+        st.success(said + noise, icon=":material/check_circle:")
         return
     with st.container(horizontal=True, vertical_alignment="center"):
         st.warning(f"{said} **That is worse.**", icon=":material/warning:")
@@ -120,12 +123,16 @@ def show_movement(context: Context) -> None:
         )
         return
     rule, unit = int(distances.argmax()), base.target.unit
+    if context.model.family.has_curve:
+        was, now = (sayings(own, readings(own, reading_point(base)))[rule] for own in (expert, base))
+        change = f"It said {was}, and now says {now}."
+    else:
+        was, now = (quantity(own.expected[rule], unit, 3) for own in (expert, base))
+        change = f"It expected {was}, and now expects {now}."
     st.markdown(
         md(
             f"Of all the rules, {base.rule_name(rule)} is furthest from the expert's table, "
-            "which is the table as last built or edited. "
-            f"It expected {quantity(expert.expected[rule], unit, 3)}, "
-            f"and now expects {quantity(base.expected[rule], unit, 3)}."
+            f"which is the table as last built or edited. {change}"
         )
     )
     chart(per_rule_chart(base, distances, "Distance moved"))

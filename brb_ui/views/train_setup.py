@@ -23,7 +23,7 @@ _CURRENT = "The current rules"
 def _use_preset() -> None:
     if name := st.session_state["preset"]:
         st.session_state["train-rules"] = _PRESET_FAMILIES[name]
-        st.session_state["train-optimizer"] = PRESETS[name].optimizer
+        st.session_state[f"train-optimizer-{_PRESET_FAMILIES[name]}"] = PRESETS[name].optimizer
 
 
 def show(context: Context, *, busy: bool) -> None:
@@ -34,12 +34,14 @@ def show(context: Context, *, busy: bool) -> None:
         format_func=lambda name: name if name == _CURRENT else f"New {name} rules: {FAMILIES[name].gist}",
         help=spelt_out(" ".join(FAMILIES)),
     )  # fmt: skip
+    family = FAMILIES.get(choice, context.model.family)
+    able = [name for name, own in OPTIMIZERS.items() if family.has_curve or not own.needs_curve]
     name = method.selectbox(
         "Optimiser",
-        list(OPTIMIZERS),
+        sorted(able, key=lambda name: name != family.default_optimizer),
         format_func=lambda name: f"{name}: {OPTIMIZERS[name].gist}",
         help=spelt_out(" ".join(OPTIMIZERS)),
-        key="train-optimizer",
+        key=f"train-optimizer-{family.name}",
         persist_state="session",
     )
     paper = preset_box.selectbox(
@@ -52,10 +54,10 @@ def show(context: Context, *, busy: bool) -> None:
         on_change=_use_preset,
         persist_state="session",
     )
-    family, optimizer = FAMILIES.get(choice, context.model.family), OPTIMIZERS[name]
+    optimizer = OPTIMIZERS[name]
     preset = PRESETS[paper] if paper and PRESETS[paper].optimizer == name else TrainSettings()
     kept = (
-        "Your edits are the starting point; lock or band them on Constraints to hold them."
+        "Your edits are the starting point; state or lock them on Constraints to hold them."
         if choice == _CURRENT
         else "The rules are built afresh, and the present ones stay in History."
     )
@@ -75,7 +77,9 @@ def show(context: Context, *, busy: bool) -> None:
                 2_000,
                 preset.population or optimizer.population,
                 key=f"population-{key}",
-            ),
+            )
+            if optimizer.population_label
+            else None,
             seed=columns[2].number_input("Seed", 0, 2**31 - 1, 0, help="The same seed gives the same model."),
         ).but(
             start=columns[3].selectbox(
@@ -88,7 +92,7 @@ def show(context: Context, *, busy: bool) -> None:
         )
         options, columns = BuildOptions(seed=settings.seed), st.columns(4, vertical_alignment="bottom")
         if choice != _CURRENT:
-            sizes = [None, "validation", *range(2, 16)]
+            sizes = [None, "validation", *range(2, 31 if family.has_curve else 16)]
             named = {None: "The family's choice", "validation": "By validation error"}
             options = options.but(
                 size=columns[0].selectbox(

@@ -36,7 +36,7 @@ def test_edits_a_lock_and_the_history_outlast_training_and_a_restart(project, vi
     assert edited.beliefs[0, 5] == pytest.approx(0.9)
     assert edited.expected[4:6] == pytest.approx([21, 23])
 
-    visitor.go("Constraints").sees("Broken").pick("Add a constraint")
+    visitor.go("Constraints").sees("Broken").pick("Add a table constraint")
     visitor.choose("Rules", "2: Irradiance").choose("Cells", "Weight").press("Add constraint").sees(
         "is locked"
     )
