@@ -100,6 +100,10 @@ def _idle_below(data: TrainingData, source: int, candidates: Floats) -> tuple[fl
     return found
 
 
+def _rows_there(count: int) -> str:
+    return f"The data has {counted(count, 'row') if count else 'no rows'} there."
+
+
 def _of_kind(base: RuleBase, kind: str) -> list[int]:
     return [source for source, variable in enumerate(base.inputs) if _kind(variable) == kind]
 
@@ -112,7 +116,7 @@ def _for_wind(model: Model, data: TrainingData, source: int) -> Iterator[Offer]:
         yield Offer("Cut-in", Fixed(value=0, when={wind.name: (None, calm[0])}), reason)
     storm = data.y[speeds >= steps[-1]]
     if np.isfinite(steps[-1]) and (not len(storm) or np.median(storm) <= _IDLE * data.target.span):
-        reason = f"The usual speed for a storm stop. The data has {counted(len(storm), 'row')} there."
+        reason = f"The usual speed for a storm stop. {_rows_there(len(storm))}"
         yield Offer("Cut-out", Fixed(value=0, when={wind.name: (float(steps[-1]), None)}), reason)
     yield Offer("Rising curve", Trend(input=wind.name), "More wind never gives less power, short of a stop.")
     if model.family.has_curve:
@@ -140,7 +144,7 @@ def _for_sun(model: Model, data: TrainingData, source: int) -> Iterator[Offer]:
     base, sun = model.base, model.base.inputs[source]
     steps = _in_own_unit([0, 1, 2, 5, 10, 800], "W/m²", data, sun, source)
     if is_total_sunlight(sun.name, sun.unit) and (dark := _idle_below(data, source, steps[:-1])):
-        reason = f"The plant is idle in the dark. The data has {counted(dark[1], 'row')} there."
+        reason = f"The plant is idle in the dark. {_rows_there(dark[1])}"
         yield Offer("Night", Fixed(value=0, when={sun.name: (None, dark[0])}), reason)
     yield Offer("Rising curve", Trend(input=sun.name), "More light never gives less power.")
     heats = _of_kind(base, "temperature")

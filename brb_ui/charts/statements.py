@@ -25,6 +25,7 @@ from brb_core.rules.statements import (
     is_within,
 )
 from brb_core.rules.variables import TrainingData, Variable
+from brb_core.training.curve.overrides import fixed_along
 from brb_core.training.probes import output_range
 from brb_core.training.verdicts import stand_in_rows
 from brb_ui.charts.style import BLUE, GOLD, GREEN, GREY, MAX_POINTS, ORANGE, PURPLE, RED, figure, tint
@@ -84,7 +85,8 @@ def statements_chart(
     )  # fmt: skip
     drawn = figure(traces, variable.heading, base.target.heading, height=height, showlegend=True)
     for number, own in statements.items():
-        _draw(drawn, number, own, base, source, values, curve, X)
+        overridden = fixed_along(base, model.constraints, source, values) & isinstance(own, Trend)
+        _draw(drawn, number, own, base, source, values, np.where(overridden, np.nan, curve), X)
     if variable.categories:
         drawn.update_xaxes(tickvals=values, ticktext=[plain(name) for name in variable.categories])
     return drawn if leads else drawn.update_yaxes(rangemode="tozero")

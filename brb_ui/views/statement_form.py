@@ -242,7 +242,7 @@ def _effect(base: RuleBase, key: str) -> Draft:
 def _curve(base: RuleBase, key: str) -> Draft:
     lines, target = _lines(base), base.target
     if not (file := kept_upload("The maker's power curve, as CSV or Excel", key)):
-        return lambda: _filled(None, "the curve: upload its file")  # type: ignore[no-any-return]
+        return lambda: _filled(None, "the curve: upload its file")
     table = read_curve_table(file.content)
     try:
         likely = lines.index(curve_input(lines, table))
