@@ -25,7 +25,7 @@ from brb_core.workspace.jobs import Job, JobContext, checkpoint
 from brb_core.workspace.store import Revision, Workspace
 
 _NOISE_BLOCKS = 20
-_SLIGHT, _PLAIN = 1.01, 1.1  # ratios of RMSE
+_SLIGHT, _PLAIN = 1.02, 1.1  # ratios of RMSE
 
 
 class TrainRequest(Record):
@@ -104,7 +104,7 @@ def start_training(runner: JobRunner, workspace: Workspace, revision: Revision, 
 def is_worse(before: Floats, after: Floats, actual: Floats) -> bool:
     """Whether new predictions are worse by more than noise.
 
-    They are if the RMSE rose by over 10%; or by over 1%, and the squared errors of 20 blocks of
+    They are if the RMSE rose by over 10%; or by over 2%, and the squared errors of 20 blocks of
     consecutive rows rose by over twice their standard error.
 
     Parameters

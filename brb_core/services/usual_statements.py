@@ -15,10 +15,10 @@ from brb_core.rules.constraints import Constraint
 from brb_core.rules.rulebase import RuleBase
 from brb_core.rules.statements import Claim, Effect, Fixed, Point, Slope, Trend, is_within
 from brb_core.rules.variables import TrainingData, Variable
-from brb_core.text import counted, number
+from brb_core.text import counted, quantity
 
 _IDLE = 0.01  # of the target's range
-_FEWEST_ROWS = 30
+_FEWEST_IDLE, _FEWEST_ROWS = 5, 30
 _SECTOR = 40  # degrees
 _REAL_WAKE = -5  # percent
 
@@ -93,9 +93,9 @@ def _idle_below(data: TrainingData, source: int, candidates: Floats) -> tuple[fl
     found, before = None, -np.inf
     for at in candidates.tolist():
         stretch = idle[(values > before) & (values <= at)]
-        if np.isnan(at) or (len(stretch) >= 5 and stretch.mean() < 0.9):
+        if np.isnan(at) or (len(stretch) >= _FEWEST_IDLE and stretch.mean() < 0.9):
             break
-        if len(stretch) >= 5 or not found:
+        if len(stretch) >= _FEWEST_IDLE or not found:
             found, before = (at, int((values <= at).sum())), at
     return found
 
@@ -111,8 +111,12 @@ def _of_kind(base: RuleBase, kind: str) -> list[int]:
 def _for_wind(model: Model, data: TrainingData, source: int) -> Iterator[Offer]:
     wind, speeds = model.base.inputs[source], data.X[:, source]
     steps = _in_own_unit([*np.arange(1.5, 5.1, 0.5).tolist(), 25], "m/s", data, wind, source)
-    if (calm := _idle_below(data, source, steps[:-1])) and calm[1]:
+    if (calm := _idle_below(data, source, steps[:-1])) and calm[1] >= _FEWEST_IDLE:
         reason = f"The turbine stands idle in nearly all of the {counted(calm[1], 'row')} there."
+        if (standby := float(np.median(data.y[speeds <= calm[0]]))) < 0:
+            reason += (
+                f" Its standby draw of {quantity(-standby, data.target.unit, 2)} will lie outside the range."
+            )
         yield Offer("Cut-in", Fixed(value=0, when={wind.name: (None, calm[0])}), reason)
     storm = data.y[speeds >= steps[-1]]
     if np.isfinite(steps[-1]) and (not len(storm) or np.median(storm) <= _IDLE * data.target.span):
@@ -160,6 +164,6 @@ def _for_sun(model: Model, data: TrainingData, source: int) -> Iterator[Offer]:
             place[variable.name] = round(float(np.median(data.X[near, heat])))
             near &= np.abs(data.X[:, heat] - place[variable.name]) <= 0.1 * variable.span
     if near.sum() >= 10:
-        value = float(number(np.median(data.y[near] * steps[-1] / data.X[near, source]), 3).replace(",", ""))
+        value = float(f"{np.median(data.y[near] * steps[-1] / data.X[near, source]):.3g}")
         reason = f"The median of the {counted(int(near.sum()), 'row')} near that point."
         yield Offer("Rated point", Point.checked(at=place, value=value), reason)

@@ -16,7 +16,7 @@ from brb_core.services.projects import first_change
 from brb_core.services.training import is_worse
 from brb_core.services.usual_statements import usual_statements
 from brb_core.training.audit import audit_model
-from brb_core.workspace.store import Workspace
+from brb_core.workspace.store import Change, Workspace
 from tests.conftest import INPUTS, RECIPE
 from tests.pages.test_every_view import change_for, drawn, on_tab, opened, press, said
 
@@ -108,6 +108,14 @@ def test_a_category_takes_an_effect_and_a_makers_curve_is_uploaded(plant):
     assert legends(app)[0][-2:] == ["Band of 3", "3. Maker's curve"]
 
 
+def test_a_curve_model_without_data_takes_a_statement(plant_change):
+    workspace = Workspace()
+    project = workspace.create_project("file", Change(plant_change.model, "import", "")).id
+    app = press(fill(opened("constraints"), Irradiance_from=900, Output=40), "Add statement")
+    assert legends(app) == [["Power curve", "1. Trend (assumed)", "2. Fixed output"]]
+    assert workspace.model(project, 2).predict(np.array([[950.0, 0, 1]]))[0] == pytest.approx(40)
+
+
 def test_a_family_that_cannot_obey_says_so_and_offers_no_repair():
     workspace = Workspace()
     project = workspace.create_project("plant", change_for("ibrb")).id
@@ -163,8 +171,8 @@ def test_train_offers_only_the_optimisers_that_can_train_the_family(plant_change
 
 def test_only_a_rise_beyond_the_noise_counts_as_worse():
     errors, actual = np.random.default_rng(0).normal(size=2000), np.zeros(2000)
-    one_bad_spell = errors * pd.Series(1.0, range(2000)).mask(lambda own: own.index < 100, 1.4).to_numpy()
-    assert np.std(one_bad_spell) > 1.015 * np.std(errors)
+    one_bad_spell = errors * pd.Series(1.0, range(2000)).mask(lambda own: own.index < 100, 1.6).to_numpy()
+    assert np.std(one_bad_spell) > 1.03 * np.std(errors)
     assert not is_worse(errors, one_bad_spell, actual)
-    assert is_worse(errors, 1.02 * errors, actual)
+    assert is_worse(errors, 1.03 * errors, actual)
     assert is_worse(errors, errors + 50 * (np.arange(2000) == 7), actual)
