@@ -8,7 +8,9 @@ import pandas as pd
 from brb_core.arrays import Bools, Floats
 from brb_core.families import family_named
 from brb_core.families.curve_reading import needed_rules
+from brb_core.rules.constraints import Constraints
 from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.statements import Effect, Slope
 from brb_core.rules.variables import TrainingData, Variable
 
 _SWEEP_ROWS = 4_000
@@ -88,6 +90,8 @@ def weight_sweep(base: RuleBase, data: TrainingData, steps: int = 11) -> Sweep:
                 variants |= {
                     k: base.but(weights=np.where(own, w, base.weights)) for k, w in enumerate(weights)
                 }
+                if family.has_curve:  # a wholly reliable rule with no weight would leave a hole, not a bridge
+                    variants[0] = variants[steps]
             for step, variant in variants.items() if len(y) else ():
                 now = (family.predict(variant, X) - y) ** 2
                 changes[:, step] += np.bincount(owners, now - squares[rows], len(base)) / scale
@@ -111,7 +115,7 @@ def _apart(base: RuleBase, group: int, *, alone: bool) -> list[Bools]:
     return [sets == own for own in np.unique(sets[sets >= 0])]
 
 
-def reduced(base: RuleBase, sweep: Sweep, threshold: float) -> RuleBase:
+def reduced(base: RuleBase, sweep: Sweep, threshold: float, constraints: Constraints = ()) -> RuleBase:
     """Switch off the rules whose effect is at most `threshold`; 0 takes only those with none.
 
     A curve model keeps every rule that its curve needs, however few rows reach it.
@@ -121,16 +125,23 @@ def reduced(base: RuleBase, sweep: Sweep, threshold: float) -> RuleBase:
     base : the rule base.
     sweep : from `weight_sweep`.
     threshold : on the effect g, in scaled MSE. The DBRB-I paper takes 0.001.
+    constraints : a curve model also keeps the rules of an input with a stated slope or effect.
     """
     kept = sweep.effect > threshold + _NO_EFFECT
     if family_named(base.family).has_curve:
         kept |= needed_rules(
             base, [rule for rule in np.argsort(sweep.effect, kind="stable").tolist() if not kept[rule]]
         )
+        stated = {base.input_index(own.input) for own in constraints if isinstance(own, Slope | Effect)}
+        kept |= np.repeat(
+            [any(a.source in stated for a in axes) for axes in base.groups], np.diff(base.starts)
+        )
     return base.but(active=base.active & kept)
 
 
-def reduction_curve(base: RuleBase, sweep: Sweep, data: TrainingData, points: int = 40) -> pd.DataFrame:
+def reduction_curve(
+    base: RuleBase, sweep: Sweep, data: TrainingData, points: int = 40, constraints: Constraints = ()
+) -> pd.DataFrame:
     """The rule count and RMSE on `data` at a spread of thresholds, from 0 up.
 
     Parameters
@@ -139,12 +150,13 @@ def reduction_curve(base: RuleBase, sweep: Sweep, data: TrainingData, points: in
     sweep : from `weight_sweep`.
     data : the rows to measure the error on.
     points : the most thresholds to try besides 0.
+    constraints : as for `reduced`.
     """
     effects = np.unique(sweep.effect[base.active])[:-1]
     picked = effects[np.linspace(0, len(effects) - 1, min(points, len(effects))).astype(int)]
     family, data, rows = family_named(base.family), data.spaced(5 * _SWEEP_ROWS), []
     for threshold in np.union1d([0.0], picked):
-        smaller = reduced(base, sweep, threshold)
+        smaller = reduced(base, sweep, threshold, constraints)
         error = np.sqrt(np.mean((family.predict(smaller, data.X) - data.y) ** 2))
         rows.append({"threshold": threshold, "rules": int(smaller.active.sum()), "rmse": error})
     return pd.DataFrame(rows)

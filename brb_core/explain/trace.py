@@ -15,6 +15,7 @@ from brb_core.families.missing import filled, stand_ins
 from brb_core.rules.fusion import Fused, expected_value
 from brb_core.rules.matching import match
 from brb_core.rules.rulebase import PREVIOUS, Axis, RuleBase
+from brb_core.rules.tilts import LEAST_DOUBT
 from brb_core.text import number
 
 
@@ -263,6 +264,13 @@ def _stage(base: RuleBase, name: str, inference: Inference, row: Floats, previou
 
 def _in_words(base: RuleBase, steps: list[Step]) -> list[Step]:
     """A curve model's pieces, each with what it does: the curve's power, an effect, or a fixed output."""
+    if steps[-1].total > 1e20 * LEAST_DOUBT:  # the stand-in for no doubt bears on nothing, so it reads as 0
+        steps = [
+            replace(
+                step, undecided=_seen(step.undecided), doubt=_seen(step.doubt), distrust=_seen(step.distrust)
+            )
+            for step in steps
+        ]
     values = np.array([step.value for step in steps])
     before = np.array([np.nan, *values[:-1]])
     fixes = np.array(
@@ -275,6 +283,10 @@ def _in_words(base: RuleBase, steps: list[Step]) -> list[Step]:
         replace(step, says="fixed at " * bool(fixed) + own)
         for step, fixed, own in zip(steps, fixes, said, strict=True)
     ]
+
+
+def _seen(doubt: float) -> float:
+    return doubt if doubt > 10 * LEAST_DOUBT else 0.0
 
 
 def _step(

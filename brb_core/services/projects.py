@@ -12,6 +12,7 @@ from brb_core.data.prepare import Prepared, Source, prepare_sources
 from brb_core.data.recipe import Recipe
 from brb_core.data.units import factor
 from brb_core.errors import InputError
+from brb_core.families.curve import usual_rows
 from brb_core.families.options import BuildOptions
 from brb_core.metrics import rmse
 from brb_core.model.model import Model, carried_constraints
@@ -154,6 +155,10 @@ def same_rules_change(model: Model, sources: Sequence[Source], recipe: Recipe) -
     sources : the data files, the main one first.
     recipe : how the files become rows.
     """
+    named = [old.name for old in model.base.inputs if old.categories and old.name in recipe.inputs]
+    recipe = recipe.but(
+        steps=recipe.steps.but(categorical=tuple(dict.fromkeys((*recipe.steps.categorical, *named))))
+    )
     data = prepare_sources(sources, recipe)
     if len(data.rows.inputs) != len(model.base.inputs):
         raise InputError(
@@ -192,7 +197,10 @@ def same_rules_change(model: Model, sources: Sequence[Source], recipe: Recipe) -
 
     constraints = converted(model.constraints, lambda name: names[model.base.input_index(name)], scale)
     kept = model.but(base=adopt(model.base), expert=adopt(model.expert), constraints=constraints)
-    kept = for_statements(kept, data.training) if kept.family.has_curve else kept
+    if kept.family.has_curve:
+        usual = kept.base.usual or usual_rows(kept.base, data.training.X)  # rules from a table have none yet
+        kept = kept.but(base=kept.base.but(usual=usual), expert=kept.expert.but(usual=usual))
+        kept = for_statements(kept, data.training)
     return scored_change(kept, data, sources, "data", f"Kept the rules, with the data in {sources[0].name}")
 
 

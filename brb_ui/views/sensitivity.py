@@ -35,14 +35,17 @@ def _sobol(key: str, _context: Context) -> pd.DataFrame:
 def _reductions(key: str, _context: Context) -> pd.DataFrame:
     assert _context.data is not None
     return analysis.reduction_curve(
-        _context.base, _sweep(key, _context)[0], _context.data.validation or _context.data.training
+        _context.base,
+        _sweep(key, _context)[0],
+        _context.data.validation or _context.data.training,
+        constraints=_context.model.constraints,
     )
 
 
 @st.cache_resource(max_entries=16, show_spinner="Reducing")
 def _reduced(key: str, threshold: float, _context: Context) -> Model:
     assert _context.data is not None
-    smaller = analysis.reduced(_context.base, _sweep(key, _context)[0], threshold)
+    smaller = analysis.reduced(_context.base, _sweep(key, _context)[0], threshold, _context.model.constraints)
     return with_expert_rules(_context.model, smaller, _context.data.training)
 
 

@@ -1,24 +1,30 @@
 """A curve model with every kind of rule: in spreadsheets, traces and sweeps."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from brb_core import Fixed, InputError
+from brb_core import Effect, Fixed, InputError
+from brb_core.data.prepare import Source
+from brb_core.data.recipe import Recipe
 from brb_core.editing import rules as edits
 from brb_core.editing import structure
 from brb_core.editing.by_hand import blank_model, example_curve
 from brb_core.editing.differences import other_changes
 from brb_core.editing.exchange import into_model, read_rules, table_of
 from brb_core.editing.typeset import rules_latex
-from brb_core.explain.sensitivity import weight_sweep
+from brb_core.explain.sensitivity import reduced, weight_sweep
 from brb_core.explain.trace import trace
 from brb_core.explain.walkthrough import walkthrough
 from brb_core.exports import to_csv, to_excel
+from brb_core.families.curve_reading import power_curve
 from brb_core.families.options import BuildOptions
 from brb_core.forecast.flags import flag_rows
 from brb_core.rules.rulebase import Axis
 from brb_core.rules.variables import TrainingData
+from brb_core.services.projects import same_rules_change
+from brb_core.training.audit import audit_model
 from brb_core.training.curve.layout import relaid
 from brb_core.training.fitting import fit_model
 
@@ -166,6 +172,7 @@ def test_a_trace_says_what_each_piece_does(farm):
     scenes = walkthrough(farm.base, traced)
     assert "Fixed by Wind: fixed at 0 kW. The estimate goes from" in scenes[7].sentence
     assert "onflict" not in repr(scenes)
+    assert {(step.doubt, step.distrust) for step in traced.stages[0].fusions[0].steps} == {(0, 0)}
 
 
 def test_rules_swept_together_give_what_each_gives_alone(farm, rows):
@@ -177,6 +184,28 @@ def test_rules_swept_together_give_what_each_gives_alone(farm, rows):
     for rule, own in enumerate(np.eye(len(base), dtype=bool)):
         assert sweep.without[rule] == pytest.approx(error(active=base.active & ~own))
         assert sweep.errors[rule, 1] == pytest.approx(error(weights=np.where(own, 0.5, base.weights)))
+
+
+def test_the_hardest_reduction_keeps_the_curve_and_the_statements(rows):
+    wake = Effect(input=DIRECTION, between=(140, 180), percent=-15)
+    model = fit_model(rows, constraints=[FIXED[0], wake]).model
+    sweep = weight_sweep(model.base, rows)
+    assert_allclose(sweep.errors[:, 0][: model.base.starts[3]], sweep.without[: model.base.starts[3]])
+    lean = structure.with_expert_rules(model, reduced(model.base, sweep, 1, model.constraints), rows)
+    assert lean.base.active.sum() < model.base.active.sum()
+    assert all(finding.met for finding in audit_model(lean, rows.X))
+    wind = np.linspace(0, 28, 200)
+    assert_allclose(power_curve(lean.base, wind), power_curve(model.base, wind), atol=0.02 * 2050)
+
+
+def test_an_imported_table_with_categories_can_be_given_data(farm, rows):
+    frame = pd.DataFrame(rows.X, columns=NAMES).assign(Power=rows.y)
+    frame[TURBINE] = np.take(rows.inputs[2].categories, rows.X[:, 2].astype(int))
+    alone = read_rules(to_csv(table_of(farm.base))).model
+    source, recipe = Source("farm.csv", frame.to_csv().encode()), Recipe(target="Power", inputs=NAMES)
+    kept = same_rules_change(alone, [source], recipe).model
+    assert kept.base.usual
+    assert_allclose(kept.predict(rows.X), farm.predict(rows.X), atol=1e-6)
 
 
 def test_conflict_is_rare_on_ordinary_rows(rows):

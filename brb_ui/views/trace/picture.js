@@ -141,7 +141,7 @@ function build(walk, tell) {
   const heads = ["Input", "Rules and match", "Evidence", "Fused so far"].map((text) => span("", text));
   const chart = beliefChart(walk, pick);
   const said = Object.assign(div("said", title, " ", sentence), { ariaLive: "polite" });
-  const legend = div("legend faint", "w is a piece's weight, and r its reliability. Choose a row to see it fused.");
+  const legend = div("legend faint", `${walk.legend} Choose a row to see it fused.`);
   const node = div("picture",
     div("controls", back, play, next, slider), said,
     div("left", div("heads faint", ...heads), ledger, legend), chart.node, div("working", chooser, parts));

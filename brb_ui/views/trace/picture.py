@@ -14,6 +14,7 @@ import streamlit as st
 from brb_core.explain.trace import Match, Step, Trace
 from brb_core.explain.walkthrough import Scene, followed, written_value
 from brb_core.explain.working import piece_name
+from brb_core.families import family_named
 from brb_core.rules.rulebase import Axis, RuleBase
 from brb_core.text import number
 from brb_ui.charts.style import grade_colours
@@ -30,6 +31,9 @@ def drawing(base: RuleBase, traced: Trace, scenes: Sequence[Scene], combination:
     drawn = {
         "grades": [{"name": name, "value": number(at), "colour": colour} for name, at, colour in grades],
         "target": base.target.heading,
+        "legend": "Each piece changes the estimate above it."
+        if family_named(base.family).has_curve
+        else "w is a piece's weight, and r its reliability.",
         "stages": [
             [
                 _piece(base, step, {m.input: m for m in stage.matches})
