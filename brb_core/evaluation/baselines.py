@@ -79,6 +79,8 @@ def fit_baseline(
             if variable.period:
                 angle = 2 * np.pi * values / variable.period
                 columns += [(1 + np.sin(angle)) / 2, (1 + np.cos(angle)) / 2]
+            elif variable.categories:  # they have no order, so each gets a column of its own
+                columns += [1.0 * (values == code) for code in range(len(variable.categories))]
             else:
                 columns.append(variable.scale(values))
         return np.column_stack(columns)

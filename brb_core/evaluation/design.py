@@ -124,10 +124,9 @@ class Contender(Record):
         if not self.rules:
             return BASELINES[self.key].settings + (f", {self.epochs} epochs" if self.epochs else "")
         rules, optimizer = self.rules, optimizer_named(self.rules.training.optimizer, family_named(self.key))
-        effort = (
-            f"{optimizer.name}, {rules.training.iterations or optimizer.iterations} iterations of "
-            f"{rules.training.population or optimizer.population} {optimizer.population_label.lower()}"
-        )
+        effort = f"{optimizer.name}, {rules.training.iterations or optimizer.iterations} iterations"
+        if optimizer.population_label:
+            effort += f" of {rules.training.population or optimizer.population} {optimizer.population_label.lower()}"
         built = rules.options.model_dump(exclude_defaults=True, exclude={"seed"})
         parts = [
             f"family {self.key}",

@@ -73,7 +73,7 @@ def boundary_measures(predict: Callable[[Floats], Floats], test: TrainingData) -
     near, jumps = np.zeros(len(test), dtype=bool), []
     for source, variable in enumerate(test.inputs):
         rows, edges = np.nonzero(np.abs(variable.scale(test.column(source))[:, None] - inner) <= _NEAR)
-        if len(rows):
+        if len(rows) and not variable.categories:
             near[rows] = True
             below, above = test.X[rows], test.X[rows]
             below[:, source], above[:, source] = (

@@ -124,7 +124,7 @@ def training_rows(data: Prepared, rows: Ints) -> TrainingData:
     return TrainingData.of(
         data.rows.X[rows], data.rows.y[rows], [v.name for v in inputs], data.rows.target.name,
         circular={v.name: v.period for v in inputs if v.period},
-        categories={v.name: v.categories for v in inputs if v.categories},
+        categories={v.name: v.categories for v in inputs if v.categories}, capacity=data.rows.target.capacity,
     )  # fmt: skip
 
 

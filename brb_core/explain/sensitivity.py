@@ -15,6 +15,7 @@ from brb_core.rules.variables import TrainingData, Variable
 
 _SWEEP_ROWS = 4_000
 _NO_EFFECT = 1e-12
+_LEAST_WEIGHT = 0.05
 
 
 def rule_effect(errors: Floats, initial: float) -> Floats:
@@ -70,11 +71,15 @@ def weight_sweep(base: RuleBase, data: TrainingData, steps: int = 11) -> Sweep:
     ----------
     base : the rule base.
     data : the rows to measure the error on.
-    steps : how many weights to try, from 0 to 1.
+    steps : how many weights to try, from 0 to 1. In a curve model the first is 0.05.
     """
     family, data = family_named(base.family), data.spaced(_SWEEP_ROWS)
     squares = (family.predict(base, data.X) - data.y) ** 2
     scale, weights = len(data) * base.target.span**2, np.linspace(0, 1, steps)
+    if (
+        family.has_curve
+    ):  # at exactly 0 a rule leaves a hole at its reference value, which would swamp the rest
+        weights[0] = _LEAST_WEIGHT
     changes = np.zeros((len(base), steps + 1))
     for group in range(len(base.groups)):
         rules, shares = family.reach(base, data.X, group)
@@ -90,8 +95,6 @@ def weight_sweep(base: RuleBase, data: TrainingData, steps: int = 11) -> Sweep:
                 variants |= {
                     k: base.but(weights=np.where(own, w, base.weights)) for k, w in enumerate(weights)
                 }
-                if family.has_curve:  # a wholly reliable rule with no weight would leave a hole, not a bridge
-                    variants[0] = variants[steps]
             for step, variant in variants.items() if len(y) else ():
                 now = (family.predict(variant, X) - y) ** 2
                 changes[:, step] += np.bincount(owners, now - squares[rows], len(base)) / scale

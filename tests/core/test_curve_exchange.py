@@ -1,5 +1,7 @@
 """A curve model with every kind of rule: in spreadsheets, traces and sweeps."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,7 @@ from brb_core.editing.by_hand import blank_model, example_curve
 from brb_core.editing.differences import other_changes
 from brb_core.editing.exchange import into_model, read_rules, table_of
 from brb_core.editing.typeset import rules_latex
+from brb_core.evaluation.baselines import fit_baseline
 from brb_core.explain.sensitivity import reduced, weight_sweep
 from brb_core.explain.trace import trace
 from brb_core.explain.walkthrough import walkthrough
@@ -190,7 +193,6 @@ def test_the_hardest_reduction_keeps_the_curve_and_the_statements(rows):
     wake = Effect(input=DIRECTION, between=(140, 180), percent=-15)
     model = fit_model(rows, constraints=[FIXED[0], wake]).model
     sweep = weight_sweep(model.base, rows)
-    assert_allclose(sweep.errors[:, 0][: model.base.starts[3]], sweep.without[: model.base.starts[3]])
     lean = structure.with_expert_rules(model, reduced(model.base, sweep, 1, model.constraints), rows)
     assert lean.base.active.sum() < model.base.active.sum()
     assert all(finding.met for finding in audit_model(lean, rows.X))
@@ -206,6 +208,11 @@ def test_an_imported_table_with_categories_can_be_given_data(farm, rows):
     kept = same_rules_change(alone, [source], recipe).model
     assert kept.base.usual
     assert_allclose(kept.predict(rows.X), farm.predict(rows.X), atol=1e-6)
+
+
+def test_a_baseline_reads_categories_in_no_order(rows):
+    rows = replace(rows, y=np.array([5.0, 900, 20, 400])[rows.X[:, 2].astype(int)])
+    assert_allclose(fit_baseline("linear", rows, 0, None, None)(rows.X), rows.y)
 
 
 def test_conflict_is_rare_on_ordinary_rows(rows):

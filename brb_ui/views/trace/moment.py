@@ -71,7 +71,8 @@ def _linked(context: Context) -> Moment:
         return Moment(x, st.query_params.get("when", "Typed values")[:40], night="night" in st.query_params)
     if data is None:
         rows, shares = background(context.model)
-        return Moment(shares @ rows, "Typical values")
+        named = [bool(variable.categories) for variable in context.base.inputs]  # which have no average
+        return Moment(np.where(named, rows[shares.argmax()], shares @ rows), "Typical values")
     number = query_number("row", 1, len(data.rows))
     if number is None:
         if "row" in st.query_params:
