@@ -35,6 +35,12 @@ class DataSet:
         order = np.random.default_rng(seed).permutation(len(self.y))
         return replace(self, X=self.X.iloc[order], y=self.y.iloc[order])
 
+    def by_blocks(self) -> "DataSet":
+        """Of 60 blocks in row order, the middle one of every three tests."""
+        tests = np.arange(len(self.y)) * 60 // len(self.y) % 3 == 1
+        order = np.argsort(tests, kind="stable")
+        return replace(self, X=self.X.iloc[order], y=self.y.iloc[order], train_rows=int((~tests).sum()))
+
 
 def data_folder(description: str | None) -> Path:
     """The folder named on the command line."""

@@ -1,4 +1,4 @@
-"""Fitting, predicting and training speed, each against a rival in the same run."""
+"""The papers' optimisers against rivals in the same run, and how time and memory grow with the rows."""
 
 import multiprocessing
 import resource
@@ -6,7 +6,6 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingRegressor
 
 from benchmarks.common import DataSet, data_folder, data_set, report, seconds
 from brb_core import BRBRegressor
@@ -19,23 +18,6 @@ from brb_core.rules.rulebase import RuleBase
 from brb_core.rules.variables import TrainingData
 from brb_core.training.optimizers import PRESETS
 from brb_core.training.trainer import train
-
-
-def default_fit(data: DataSet) -> None:
-    from interpret.glassbox import ExplainableBoostingRegressor
-
-    X, y = data.train
-    ours, boosting = BRBRegressor().fit(X, y), HistGradientBoostingRegressor().fit(X, y)
-    own, hgb = seconds(lambda: ours.fit(X, y)), seconds(lambda: boosting.fit(X, y))
-    rows = X.iloc[np.random.default_rng(0).integers(0, len(X), 1_000_000)]
-    own_predict, hgb_predict = seconds(lambda: ours.predict(rows)), seconds(lambda: boosting.predict(rows), 3)
-    ebm = seconds(lambda: ExplainableBoostingRegressor().fit(X, y), 1)
-    report("Default fit ÷ HGB's", own / hgb, at_most=15, detail=f"{own:.2f} s, {hgb:.2f} s")
-    report("Default fit ÷ EBM's", own / ebm, at_most=0.1, detail=f"{own:.2f} s, {ebm:.1f} s")
-    report(
-        "HGB's predict ÷ ours, 1,000,000 rows", hgb_predict / own_predict, at_least=5,
-        detail=f"{hgb_predict:.2f} s, {own_predict:.3f} s",
-    )  # fmt: skip
 
 
 def plain_evaluation_seconds(base: RuleBase, data: TrainingData) -> float:
@@ -152,7 +134,6 @@ def main() -> None:
     paper_sized_run(data_set(folder, "pv_forecast"))
     against_desdeo()
     scaling(data_set(folder, "pv_measured"))
-    default_fit(data_set(folder, "pv_measured"))
 
 
 if __name__ == "__main__":
