@@ -122,7 +122,8 @@ class CurveFamily(Family):
 
         A group with no rule left stays out of the fusion.
         """
-        if base.active.all():
+        speaking = np.repeat(np.logical_or.reduceat(base.active, base.starts[:-1]), np.diff(base.starts))
+        if (speaking == base.active).all():
             return base
         table = np.column_stack([base.beliefs, base.weights, base.reliabilities])
         table[~base.active] = [*np.full(len(base.grades), 1 / len(base.grades)), 1, 1]
@@ -132,7 +133,6 @@ class CurveFamily(Family):
             table[: len(axis)] = np.column_stack(
                 [np.interp(marks, marks[on], own, period=period) for own in table[on].T]
             )
-        speaking = np.repeat(np.logical_or.reduceat(base.active, base.starts[:-1]), np.diff(base.starts))
         table = np.clip(table, 0, 1)
         return base.but(
             beliefs=table[:, :-2], weights=table[:, -2], reliabilities=table[:, -1], active=speaking

@@ -66,11 +66,13 @@ def predict(base: RuleBase, X: Floats) -> Floats:
     if known.all():
         return family.predict(base, X)
     out, complete = np.empty(len(X)), known.all(axis=1)
-    out[complete] = family.predict(base, X[complete])
-    patterns, kind = np.unique(~known[~complete], axis=0, return_inverse=True)
-    for index, missing in enumerate(patterns):
+    if complete.any():
+        out[complete] = family.predict(base, X[complete])
+    patterns = ~known @ (1 << np.arange(X.shape[1], dtype=np.int64))
+    for pattern in np.unique(patterns[~complete]):
+        rows = np.flatnonzero(patterns == pattern)
+        missing = ~known[rows[0]]
         values, shares = stand_ins(base, missing)
-        rows = np.flatnonzero(~complete)[kind.ravel() == index]
         for some in np.array_split(rows, -(-len(rows) // _ROWS_AT_ONCE)):
             each = family.predict(base, filled(X[some], missing, values))
             out[some] = each.reshape(len(some), -1) @ shares

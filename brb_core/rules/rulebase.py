@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -320,7 +321,7 @@ class RuleBase:
             raise InputError("Each usual row needs one value for each input.")
         if self.grades.ndim != 1 or not 2 <= len(self.grades) <= MAX_GRADES:
             raise InputError(f"A model needs 2 to {MAX_GRADES} grades.")
-        if not _rising(self.grades):
+        if not _rising(self.grades.tolist()):
             raise InputError("Grade values must rise from the first grade to the last.")
         if (capacity := self.target.capacity) is not None and self.grades[-1] > capacity:
             raise InputError(
@@ -333,7 +334,7 @@ class RuleBase:
 
     def _check_axis(self, axis: Axis) -> None:
         variable = self.variable(axis)
-        name, points = variable.title, np.array(axis.references)
+        name, points = variable.title, axis.references
         if not MIN_ATTRIBUTE_WEIGHT <= axis.weight <= 1:
             raise InputError(f"The attribute weight of “{name}” must lie between 0.01 and 1.")
         if variable.categories and axis.references != tuple(range(len(variable.categories))):
@@ -348,9 +349,9 @@ class RuleBase:
                 )
             return
         edges = np.array(axis.boundaries)
-        if len(points) == 0 or len(edges) != len(points) + 1 or not _rising(edges):
+        if len(points) == 0 or len(edges) != len(points) + 1 or not _rising(axis.boundaries):
             raise InputError(f"The interval boundaries of “{name}” must rise from left to right.")
-        outside = ~((edges[:-1] <= points) & (points <= edges[1:]))
+        outside = ~((edges[:-1] <= np.array(points)) & (np.array(points) <= edges[1:]))
         if outside.any():
             at = int(outside.argmax())
             raise InputError(
@@ -382,5 +383,5 @@ class BeliefSumError(InputError):
     """A rule's beliefs sum to more than 1. Normalising the rule would put it right."""
 
 
-def _rising(values: Floats) -> bool:
-    return bool(np.isfinite(values).all() and (np.diff(values) > 0).all())
+def _rising(values: Sequence[float]) -> bool:
+    return all(map(operator.lt, (-math.inf, *values), (*values, math.inf)))

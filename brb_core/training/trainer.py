@@ -115,7 +115,7 @@ def train(
     if family.has_curve:
         keeper = _Keeper(data, validation, observer, began, chained=False)
         with one_blas_thread():
-            curve = CurveProblem(_as_start(base, vector), data, expert, constraints, smoothing)
+            curve = CurveProblem(_as_start(base, vector), data, expert, constraints, smoothing, sound=base)
             steps = optimizer.search(curve, iterations, population, random) if len(curve.seed) else iter(())
             stopped = _follow(curve, steps, iterations, keeper if observer else None)
             best = curve.rules()

@@ -84,7 +84,7 @@ def calibrate(
         actual.append(kept.y)
         probe = kept.spaced(_PROBE_ROWS // count)
         usual = np.mean((predict(own, probe.X) - probe.y) ** 2)
-        for source in range(len(added)):
+        for source in filter(own.uses, range(len(added))):
             without = np.where(np.arange(len(added)) == source, np.nan, probe.X)
             added[source] += (np.mean((predict(own, without) - probe.y) ** 2) - usual) / count
 

@@ -40,11 +40,12 @@ class Demands:
     constraints : of any kinds. Locks are met by the rules that `space` holds.
     X : the training rows, on which statements are measured.
     pins : further predictions to keep.
+    sound : rules that sort the rows by level of output, where those of `space` are too far off to do it.
     """
 
     def __init__(
         self, space: TiltSpace, expert: RuleBase, constraints: Sequence[Constraint], X: Floats,
-        pins: Sequence[Probe] = (),
+        pins: Sequence[Probe] = (), sound: RuleBase | None = None,
     ) -> None:  # fmt: skip
         self._space, self._expert, self._constraints = space, expert, constraints
         self._numbers, base = len(space.start), space.base
@@ -57,7 +58,7 @@ class Demands:
         self._exact = self._movable(stacked(exact, self._numbers))
 
         measured = [own for own in constraints if isinstance(own, Point | Slope | Effect | Curve)]
-        probes = [(probe_for(own, base, X, for_training=True), _AIM[type(own)]) for own in measured]
+        probes = [(probe_for(own, sound or base, X, for_training=True), _AIM[type(own)]) for own in measured]
         self._probes = [
             (probe, aim, space.pieces(probe.X)) for probe, aim in (*probes, *((pin, 0.0) for pin in pins))
         ]

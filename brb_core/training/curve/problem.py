@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from brb_core.arrays import Bools, Floats
 from brb_core.compiled import CORES, in_chunks
 from brb_core.model.settings import Smoothing
-from brb_core.rules.constraints import Constraint, Constraints, Scoped
+from brb_core.rules.constraints import Bounds, Constraint, Constraints, Scoped
 from brb_core.rules.curve_kernels import Pieces, add_jacobian
 from brb_core.rules.parameters import split
 from brb_core.rules.rulebase import RuleBase
@@ -45,6 +45,16 @@ def locked_rules(expert: RuleBase, constraints: Constraints) -> Bools:
     return np.where(np.arange(len(expert)) < expert.starts[1], locked.any(axis=1), locked.all(axis=1))
 
 
+def floors_beliefs(constraint: Constraint) -> bool:
+    """Whether a constraint keeps beliefs above zero.
+
+    Parameters
+    ----------
+    constraint : of any kind.
+    """
+    return isinstance(constraint, Bounds) and constraint.parameter == "belief" and constraint.low > 0
+
+
 class CurveProblem(Problem):
     """Minimise the penalised training error of a curve model, within its constraints.
 
@@ -62,11 +72,13 @@ class CurveProblem(Problem):
     held : further rules to leave as they are, shape (rules,).
     pins : predictions to keep.
     as_written : keep the rules' weights, reliabilities and shapes, and do not draw the curve to the data.
+    sound : as for `Demands`.
     """
 
     def __init__(
         self, base: RuleBase, data: TrainingData, expert: RuleBase, constraints: Constraints,
         smoothing: Smoothing | None, *, held: Bools | None = None, pins: Sequence[Probe] = (), as_written: bool = False,
+        sound: RuleBase | None = None,
     ) -> None:  # fmt: skip
         self._expert, self._constraints = expert, constraints
         still = np.zeros(len(base), dtype=bool) if held is None else held
@@ -81,11 +93,12 @@ class CurveProblem(Problem):
             still | locked_rules(expert, constraints),
             _rich_groups(base, constraints),
             keep_shapes=as_written,
+            flat_curve=any(map(floors_beliefs, constraints)),
         )
         self._rows = FoldedRows(space, data)
         penalty, demands = (
             CurvePenalty(self._rows, constraints),
-            Demands(space, expert, constraints, data.X, pins),
+            Demands(space, expert, constraints, data.X, pins, sound),
         )
         if not as_written:
             curve, lead = demands.drawn_curve(penalty.plain, penalty.support), base.groups[0][0].source

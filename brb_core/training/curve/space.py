@@ -37,6 +37,7 @@ class TiltSpace:
     held : the rules that keep their beliefs, shape (rules,).
     rich : the groups whose rules get every shape, so that an effect can differ freely with the power.
     keep_shapes : tilt each effect from its present beliefs, and keep whatever the shapes cannot express.
+    flat_curve : spread the curve's beliefs as evenly as its values allow, as a floor under each belief needs.
 
     Attributes
     ----------
@@ -55,6 +56,7 @@ class TiltSpace:
         rich: Collection[int] = (),
         *,
         keep_shapes: bool = False,
+        flat_curve: bool = False,
     ) -> None:
         self._given = base
         self.origin = np.flatnonzero(base.active | (np.arange(len(base)) >= base.starts[1]))
@@ -94,7 +96,7 @@ class TiltSpace:
             weights[self.count == count, :count] = bounded[self.count == count] @ fit
         # What is left of a rule's log beliefs besides its numbers.
         self.offsets = (bounded - weights @ self._basis) * (self.held | keep_shapes)[:, None]
-        self.offsets[: self.size] = curve_shape(grades)
+        self.offsets[: self.size] = curve_shape(grades) * (not flat_curve)
         weights[: self.size, 0] = own[: self.size] @ self.levels
         self.start: Floats = weights[self._used]
 

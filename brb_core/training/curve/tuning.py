@@ -13,7 +13,7 @@ from brb_core.families.curve_reading import with_groups
 from brb_core.families.options import BuildOptions
 from brb_core.model.model import Model
 from brb_core.model.settings import Smoothing
-from brb_core.rules.constraints import Bounds, Constraint, Scoped
+from brb_core.rules.constraints import Constraint, Scoped
 from brb_core.rules.curve_kernels import blended_rules
 from brb_core.rules.rulebase import Group, RuleBase, find_input
 from brb_core.rules.statements import Claim, Curve, Effect, Fixed, Slope, Statement, Trend
@@ -23,6 +23,7 @@ from brb_core.training.curve.demands import Demands
 from brb_core.training.curve.layout import for_statements, needed_outputs, relaid
 from brb_core.training.curve.newton import Newton, State
 from brb_core.training.curve.penalty import CurvePenalty
+from brb_core.training.curve.problem import floors_beliefs
 from brb_core.training.curve.rows import FOLDS, FoldedRows
 from brb_core.training.curve.space import TiltSpace
 from brb_core.training.curve.validation import Validation
@@ -30,7 +31,9 @@ from brb_core.training.curve.validation import Validation
 MOST_TABLES = 4
 _MOST_ROWS = 30_000
 _ROWS_FOR_TABLES = 400
-_WORTH_A_TABLE = 0.005  # of the squared error
+_WORTH_A_TABLE, _WORTH_A_FINE_ONE = 0.01, 0.015  # of the squared error
+_STEPS = 2
+_FIRST_EFFORT, _SECOND_EFFORT = (2, 1), (2, 2)  # rounds by the evidence, and steps down the validation error
 _BINS, _COARSE, _FINE = 10, 6, 14  # to judge a pair of inputs; and a table's reference values along each
 _FAMILY = CurveFamily()
 
@@ -71,7 +74,9 @@ def built_curve(
     scoped = [own for own in constraints if isinstance(own, Scoped)]
     numbered = max((max(own.rules) for own in scoped if own.rules), default=0)
     building = options
-    if options.grades is None and any(getattr(own, "grade", None) or _floors_beliefs(own) for own in scoped):
+    if options.grades is None and any(
+        getattr(own, "grade", None) or floors_beliefs(own) for own in constraints
+    ):
         building = options.but(grades=6)  # what constraints on grades were written for, before this family
     base = _FAMILY.build(data if free.all() else data.take(free), building, lead, needed_outputs(constraints))
     if numbered > len(base) and options.size is None:
@@ -108,7 +113,7 @@ def smoothing_for(model: Model, data: TrainingData) -> Smoothing:
     """
     round_ = _Round(model.base, model, data.spaced(_MOST_ROWS))
     round_.fit(3)
-    round_.tune()
+    round_.tune(*_FIRST_EFFORT)
     return round_.smoothing
 
 
@@ -142,10 +147,12 @@ class _Round:
     def fit(self, steps: int) -> None:
         self.state = self.newton.solved(self.state, steps)
 
-    def tune(self) -> None:
+    def tune(self, rounds: int, steps: int) -> None:
         assert self.state.sums is not None
         self.noise = max(self.state.sums.error / max(1, len(self.rows)), 1e-9)
-        self.strengths = Validation(self.newton, self.state).tuned(self.penalty, self.strengths, self.noise)
+        self.strengths = Validation(self.newton, self.state).tuned(
+            self.penalty, self.strengths, self.noise, rounds, steps
+        )
         self.newton.penalty = self.penalty.matrix(self.strengths, self.noise)
         self.state = self.newton.state(self.state.vector, self.state.sums)
 
@@ -153,32 +160,28 @@ class _Round:
 def _tuned(
     model: Model, data: TrainingData, protected: set[int], report: Callable[[float, str], bool | None]
 ) -> tuple[Model, RuleBase]:
-    own = _Round(model.base, model, data)
+    own, base = _Round(model.base, model, data), model.base
     stopped = report(0.1, "Validating each input's smoothness")
-    own.fit(2)
-    own.tune()
-    own.fit(2)
-    first_table, chosen = len(model.base.groups) - len(model.base.overrides), list[Group]()
-    if not (stopped or report(0.5, "Validating tables of two inputs")) and (chosen := _tables(own, model)):
-        groups = (*model.base.groups[:first_table], *chosen, *model.base.groups[first_table:])
-        rules = relaid(model.but(base=own.rules, expert=own.rules), groups, model.base.grades).base
-        model = relaid(model, groups, model.base.grades)
-        own = _Round(rules, model, data, own.smoothing)
-    if stopped or report(0.7, "Validating each input's worth"):
+    own.fit(_STEPS)
+    own.tune(*_FIRST_EFFORT)
+    if stopped or report(0.4, "Validating each input's worth"):
         return model.but(smoothing=own.smoothing), own.rules
-    own.tune()
-    base, tables = model.base, range(first_table, first_table + len(chosen))
+    own.fit(_STEPS)
     doubtful = [g for g in range(1, len(base.inputs)) if base.groups[g][0].source not in protected]
-    idle = Validation(own.newton, own.state).idle(own.newton.penalty, [*doubtful, *tables], own.noise)
+    idle = Validation(own.newton, own.state).idle(own.newton.penalty, doubtful, own.noise)
     rules = with_groups(own.rules, [group for group in range(len(base.groups)) if group not in idle])
     rules = rules.but(beliefs=np.where(rules.active[:, None], rules.beliefs, 1 / len(base.grades)))
-    if set(idle) & set(tables):
-        groups = tuple(axes for g, axes in enumerate(base.groups) if g not in set(idle) & set(tables))
-        rules, model = (
-            relaid(model.but(base=rules, expert=rules), groups, base.grades).base,
-            relaid(model, groups, base.grades),
-        )
-    return model.but(smoothing=own.smoothing), rules
+    if report(0.6, "Validating tables of two inputs"):
+        return model.but(smoothing=own.smoothing), rules
+    if tables := _tables(own, model):
+        first = len(base.groups) - len(base.overrides)
+        groups = (*base.groups[:first], *tables, *base.groups[first:])
+        rules = relaid(model.but(base=rules, expert=rules), groups, base.grades).base
+        model = relaid(model, groups, base.grades)
+    if tables or idle:
+        own = _Round(rules, model, data, own.smoothing)
+    own.tune(*_SECOND_EFFORT)
+    return model.but(smoothing=own.smoothing), own.rules
 
 
 def _tables(own: _Round, model: Model) -> list[Group]:
@@ -218,7 +221,7 @@ def _tables(own: _Round, model: Model) -> list[Group]:
         if max(scores[pair]) > _WORTH_A_TABLE:
             size = (
                 int(np.clip((len(rows) / 12) ** 0.5, _COARSE, _FINE))
-                if scores[pair][1] > 1.1 * scores[pair][0]
+                if scores[pair][1] > max(1.1 * scores[pair][0], _WORTH_A_FINE_ONE)
                 else _COARSE
             )
             sizes = [min(size, len(base.axis_of(source))) for source in pair]
@@ -237,7 +240,3 @@ def _saved(pulls: Floats, squares: Floats) -> float:
         squares.sum(axis=0) - squares + 0.5 * squares.sum() / squares.shape[1] + 1e-300
     )
     return float((2 * tilts * pulls - tilts**2 * squares).sum())
-
-
-def _floors_beliefs(constraint: Scoped) -> bool:
-    return isinstance(constraint, Bounds) and constraint.parameter == "belief" and constraint.low > 0

@@ -11,9 +11,9 @@ from brb_core.training.curve.rows import FOLDS
 from brb_core.training.curve.steps import Cholesky
 
 _TRAINED = 1 - 1 / FOLDS  # a fold's model sees this share of the rows, and gets this share of the penalty
-_ROWS_PER_FACT = 5  # neighbouring rows say much the same, so they count as one
-_EVIDENCE_ROUNDS, _DESCENT_STEPS = 3, 3
+_ROWS_PER_FACT = (1.5, 5.0)  # neighbouring rows with like errors count as one: the fewest, and the most
 _WORTH_KEEPING = 3.0  # the squared errors, in units of the noise, that a group must save
+_FEW_ROWS = 30  # with fewer, the noise itself is underestimated, and a group must save much more
 
 
 class Validation:
@@ -31,6 +31,9 @@ class Validation:
         self._whole = state.sums.squares.sum(axis=0) + newton.binding(state)
         if len(held := np.flatnonzero(~newton.space.free)):
             self._whole[held, held] += 1e12
+        errors = state.sums.residuals
+        alike = min(0.99, float(errors[1:] @ errors[:-1]) / max(state.sums.error, 1e-300))
+        self._rows_per_fact = float(np.clip((1 + alike) / (1 - alike), *_ROWS_PER_FACT))
         self._others = self._whole - state.sums.squares
         self._pulls = state.sums.pulls.sum(axis=0) - state.sums.pulls
 
@@ -57,7 +60,9 @@ class Validation:
         moved = (self._sums.squares @ steps[:, :, None])[:, :, 0]
         return max(self._sums.error + float((steps * (moved - 2 * self._sums.pulls)).sum()), 1e-300)
 
-    def tuned(self, penalty: CurvePenalty, strengths: Floats, noise: float) -> Floats:
+    def tuned(
+        self, penalty: CurvePenalty, strengths: Floats, noise: float, rounds: int, descents: int
+    ) -> Floats:
         """Better strengths: first by the evidence, and from there down the validation error.
 
         Parameters
@@ -65,19 +70,20 @@ class Validation:
         penalty : the terms.
         strengths : one for each, to start from.
         noise : the scaled mean squared error that they are measured against.
+        rounds, descents : how many updates by the evidence, and how many steps down.
         """
-        for _ in range(_EVIDENCE_ROUNDS):
+        for _ in range(rounds):
             strengths = self._by_evidence(penalty, strengths, noise)
         # Few rows make the validation error itself noisy, so they may move the strengths less far.
         caution = 1e-3 * (2_000 / max(1, len(self._sums.residuals))) ** 0.5
         moves, pace, before = np.zeros((3, len(strengths)))
         best, pace = (np.inf, moves), pace + 1
-        for step in range(_DESCENT_STEPS + 1):
+        for step in range(descents + 1):
             own = strengths * np.exp(moves)
             steps, factors = self.steps(penalty.matrix(own, noise))
             error = self.error(steps)
             best = min(best, (np.log(error) + caution * moves @ moves / 2, moves), key=lambda pair: pair[0])
-            if step == _DESCENT_STEPS:
+            if step == descents:
                 break
             misses = 2 * ((self._sums.squares @ steps[:, :, None])[:, :, 0] - self._sums.pulls)
             adjoint = np.array([factor.solve(miss) for factor, miss in zip(factors, misses, strict=True)])
@@ -102,20 +108,23 @@ class Validation:
         if not groups:
             return []
         steps, factors = self.steps(penalty)
-        inverses, spans = (
-            np.array([factor.inverse() for factor in factors]),
-            {g: self._newton.space.span(g) for g in groups},
-        )
+        inverses = np.array([factor.inverse() for factor in factors])
+        spans, error = {group: self._newton.space.span(group) for group in groups}, self.error(steps)
         gone: list[int] = []
         while spans:
             without = {}
             for group, span in spans.items():
                 forces = np.linalg.solve(inverses[:, span, span], (self._vector + steps)[:, span, None])
                 without[group] = steps - (inverses[:, :, span] @ forces)[:, :, 0]
-            errors = {group: self.error(own) for group, own in without.items()}
-            group = min(errors, key=errors.__getitem__)
-            if errors[group] > self.error(steps) + _WORTH_KEEPING * noise:
+            tried = np.stack(list(without.values()), axis=2)
+            errors = self._sums.error + (
+                tried * (self._sums.squares @ tried - 2 * self._sums.pulls[:, :, None])
+            ).sum(axis=(0, 1))
+            if errors.min() > error + _WORTH_KEEPING * noise * (
+                1 + (_FEW_ROWS / len(self._newton.rows)) ** 2
+            ):
                 break
+            group, error = list(without)[errors.argmin()], errors.min()
             span, steps = spans.pop(group), without[group]
             gone.append(group)
             inverses -= inverses[:, :, span] @ np.linalg.solve(inverses[:, span, span], inverses[:, span])
@@ -136,6 +145,6 @@ class Validation:
         size = np.array([fitted[term.span] @ term.matrix @ fitted[term.span] for term in penalty.terms])
         doubt = 0.3 * np.sqrt(strengths / [term.usual for term in penalty.terms])
         growth = (np.maximum(noise * strengths * freedom, 0) + 0.3) / (
-            strengths * np.abs(size) / _ROWS_PER_FACT + doubt
+            strengths * np.abs(size) / self._rows_per_fact + doubt
         )
         return np.asarray(strengths * np.clip(growth, np.exp(-3), np.exp(3)))
