@@ -1,3 +1,3 @@
 """The release. Kept study results and classroom samples are keyed by it."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from brb_core import Lock, Trend, __version__
+from brb_core import Fixed, Lock, Trend, __version__
 from brb_core.data.samples import SAMPLES
 from brb_core.editing.exchange import table_of
 from brb_core.editing.rules import shift
@@ -20,6 +20,7 @@ from brb_core.services.projects import first_change, scored_change
 from brb_core.services.training import TrainRequest
 from brb_core.services.worker import run_job
 from brb_core.training.fitting import fit_model
+from brb_core.training.refitting import mended
 from brb_core.workspace import jobs
 from brb_core.workspace.access import Actor
 from brb_core.workspace.archive import export_project
@@ -50,10 +51,12 @@ def main() -> None:
     model = with_constraint(
         with_expert_rules(model, shift(model.base, [0], -20)), Lock(rules=(2,), parameter="weight")
     )
-    model = with_constraint(model, Trend(input=model.base.inputs[0].name))
+    sun = model.base.inputs[0].name
+    for statement in (Trend(input=sun), Fixed(value=0, when={sun: (None, 5)})):
+        model = mended(with_constraint(model, statement), data.training, keep_edits=True)
     workspace.commit(project, 1, scored_change(model, data, sources, "edit", "Shifted rule 1"))
     request = TrainRequest(settings=TrainSettings(iterations=100)).model_dump(mode="json")
-    run_job(workspace, jobs.add_job(workspace, project, 2, "train", "smooth with gradient", request))
+    run_job(workspace, jobs.add_job(workspace, project, 2, "train", "curve with gauss-newton", request))
     workspace.approve(project, 2)
     workspace.undo(project, 3)
     (OUT / "project.brbproj").write_bytes(export_project(workspace, project))
