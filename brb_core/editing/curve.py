@@ -12,15 +12,16 @@ from brb_core.families.curve_reading import rule_places, with_groups
 from brb_core.model.model import Model
 from brb_core.rules.constraints import described, is_assumed
 from brb_core.rules.rulebase import RuleBase
-from brb_core.rules.statements import Statement
-from brb_core.rules.tilts import log_beliefs, tilted_beliefs
+from brb_core.rules.statements import Curve, Statement, Trend
+from brb_core.rules.tilts import has_ordered_ratios, log_beliefs, tilted_beliefs
 from brb_core.rules.variables import TrainingData
 from brb_core.training.curve.layout import for_statements
-from brb_core.training.curve.obeying import nearest_obeying, unmet
+from brb_core.training.curve.obeying import COMFORTABLY, nearest_obeying, unmet
 from brb_core.training.curve.problem import locked_rules
 from brb_core.training.limits import ClashError
-from brb_core.training.verdicts import stand_in_rows
+from brb_core.training.verdicts import stand_in_rows, verdict
 
+_HALVINGS = 9
 _ROUNDS = 30  # one is enough where every rule is wholly reliable
 
 
@@ -101,21 +102,27 @@ def within_statements(before: Model, edited: Model, data: TrainingData | None = 
         return edited
     edited = for_statements(edited, data)
     X = data.X if data else stand_in_rows(edited.base, edited.calibration)
-    broken = unmet(edited, X)
-    if not broken or not set(broken) - set(already := unmet(before, X)):
+    locked, changed = locked_rules(edited.expert, edited.constraints), edited_rules(before.base, edited.base)
+    if not (broken := unmet(edited, X, COMFORTABLY)):
+        return edited
+    already = unmet(before, X)
+    if set(broken) <= set(unmet(before, X, COMFORTABLY)) and set(unmet(edited, X)) <= set(already):
         return edited
     statements = tuple(own for own in edited.constraints if isinstance(own, Statement) and own not in already)
-    locked, changed = locked_rules(edited.expert, edited.constraints), edited_rules(before.base, edited.base)
-    attempts = [edited.base]
-    if before.base.groups == edited.base.groups:  # a rule that a statement needs cannot be switched off
-        subjects = {
-            s for own in broken if isinstance(own, Statement) for s in own.sources(edited.base.inputs)
-        }
-        reads = [bool(subjects & {axis.source for axis in axes}) for axes in edited.base.groups]
-        needed = np.repeat(reads, np.diff(edited.base.starts)) & before.base.active
-        attempts += [edited.base.but(active=edited.base.active | needed)] * bool(
-            (needed & ~edited.base.active).any()
-        )
+    base = _with_neighbours(
+        edited.base, [own for own in statements if isinstance(own, Trend)], changed, locked
+    )
+    if drawn := [own for own in statements if isinstance(own, Curve) and own in broken]:
+        base = _as_far_as_allowed(before.base, base, drawn, X)
+    if set(unmet(pushed := edited.but(base=base, expert=base), X, COMFORTABLY)) <= set(already):
+        return pushed
+    attempts = [base]
+    if before.base.groups == base.groups:  # a rule that a statement needs cannot be switched off
+        for named in (broken, statements):
+            subjects = {s for own in named if isinstance(own, Statement) for s in own.sources(base.inputs)}
+            reads = [bool(subjects & {axis.source for axis in axes}) for axes in base.groups]
+            active = base.active | (np.repeat(reads, np.diff(base.starts)) & before.base.active)
+            attempts += [base.but(active=active)] * bool((active != attempts[-1].active).any())
     for base in attempts:
         result = nearest_obeying(
             edited.but(base=base, expert=base, constraints=statements), data, locked & ~changed, changed
@@ -123,3 +130,37 @@ def within_statements(before: Model, edited: Model, data: TrainingData | None = 
         if not (left := [own for own in unmet(result, X) if not is_assumed(own)]):
             return edited.but(base=result.base, expert=result.base)
     raise ClashError(f"This edit cannot be made while {described(left, edited.base)} holds.")
+
+
+def _with_neighbours(base: RuleBase, trends: Sequence[Trend], moved: Bools, locked: Bools) -> RuleBase:
+    """A rule that was moved past its neighbours in a trend takes them along."""
+    beliefs, pushing = base.beliefs.copy(), moved.copy()
+    for pairs in (trend.pairs(base) for trend in trends):
+        for before, after in [*pairs, *reversed(pairs)]:
+            source, other = (before, after) if pushing[before] else (after, before)
+            free = pushing[source] and not (pushing[other] or locked[other])
+            if free and not has_ordered_ratios(beliefs[[before]], beliefs[[after]])[0]:
+                beliefs[other], pushing[other] = beliefs[source], True
+    return base.but(beliefs=beliefs)
+
+
+def _as_far_as_allowed(before: RuleBase, edited: RuleBase, curves: Sequence[Curve], X: Floats) -> RuleBase:
+    """An edit stops at the edge of a stated curve. If other rules gave way, they would carry it past."""
+    if before.groups != edited.groups or (before.grades != edited.grades).any():
+        return edited
+    start, end = (log_beliefs(own.beliefs + 1e-300) for own in (before, edited))
+    moved, totals = (
+        (before.beliefs != edited.beliefs).any(axis=1, keepdims=True),
+        1 - edited.unassigned[:, None],
+    )
+
+    def partly(share: float) -> RuleBase:
+        beliefs = tilted_beliefs(start + share * (end - start)) * totals
+        return edited.but(beliefs=np.where(moved, beliefs, edited.beliefs))
+
+    low, high = 0.0, 1.0
+    for _ in range(_HALVINGS):
+        base = partly(middle := (low + high) / 2)
+        holds = all(verdict(own, base, X, COMFORTABLY)[0] for own in curves)
+        low, high = (middle, high) if holds else (low, middle)
+    return partly(low) if low else edited

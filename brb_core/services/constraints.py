@@ -152,8 +152,8 @@ def _mended(workspace: Workspace, revision: Revision, model: Model) -> Model:
     """Rules that a person has edited or imported since they were last trained keep their predictions."""
     _, _, data = open_revision(workspace, revision.project, revision.number)
     history = {own.number: own for own in workspace.revisions(revision.project)}
-    while revision.kind == "constraints" and revision.parent:
-        revision = history[revision.parent]
+    while revision.kind in ("constraints", "restore") and revision.origin:
+        revision = history[revision.origin]
     trained = revision.kind == "train" or (revision.kind == "data" and not revision.parent)
     return mended(model, data.training if data else None, keep_edits=not trained)
 

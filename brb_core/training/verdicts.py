@@ -51,7 +51,7 @@ class TrendOnData:
         )
 
 
-def verdict(statement: Claim, base: RuleBase, X: Floats) -> tuple[bool, str]:
+def verdict(statement: Claim, base: RuleBase, X: Floats, share: float = 1.0) -> tuple[bool, str]:
     """Whether the predictions obey a statement, and what was measured.
 
     Parameters
@@ -59,6 +59,7 @@ def verdict(statement: Claim, base: RuleBase, X: Floats) -> tuple[bool, str]:
     statement : the claim.
     base : the rule base.
     X : the training rows, or typical ones; shape (rows, inputs), in the inputs' units.
+    share : how much of its tolerance the statement may use.
     """
     family, unit = family_named(base.family), base.target.unit
     if isinstance(statement, Trend):
@@ -85,7 +86,7 @@ def verdict(statement: Claim, base: RuleBase, X: Floats) -> tuple[bool, str]:
             base, probe.X[:, base.groups[0][0].source]
         )  # the curve's own rules must agree too
         values = np.where(np.abs(alone - goals) > np.abs(values - goals), alone, values)
-    met = bool(np.abs(values - goals).max() <= probe.tolerance)
+    met = bool(np.abs(values - goals).max() <= share * probe.tolerance)
     if isinstance(statement, Point):
         return met, f"The prediction there is {quantity(values[0], unit)}."
     if isinstance(statement, Curve):

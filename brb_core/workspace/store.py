@@ -42,6 +42,9 @@ class FileRef(NamedTuple):
     id: str
 
 
+_RESTORED = "Restored revision "
+
+
 @dataclass(frozen=True)
 class Project:
     """A named line of work.
@@ -92,6 +95,12 @@ class Revision:
     note: str
     sources: tuple[FileRef, ...]
     scores: dict[str, float]
+
+    @property
+    def origin(self) -> int | None:
+        """The revision that its model came from: the one that was restored, or else its parent."""
+        restored = self.note.removeprefix(_RESTORED)
+        return int(restored) if self.kind == "restore" and restored.isdecimal() else self.parent
 
 
 @dataclass(frozen=True)
@@ -367,7 +376,7 @@ class Workspace:
         """
         old = self.revision(project, number)
         change = Change(
-            self.model(project, number), "restore", f"Restored revision {number}", old.sources, old.scores
+            self.model(project, number), "restore", f"{_RESTORED}{number}", old.sources, old.scores
         )
         return self.commit(project, head, change)
 

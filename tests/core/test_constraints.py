@@ -12,7 +12,7 @@ from brb_core.model.model import Model
 from brb_core.model.settings import TrainSettings
 from brb_core.rules.parameters import from_vector, to_vector
 from brb_core.rules.shapes import single_peaked
-from brb_core.training.audit import audit, trend_on_data
+from brb_core.training.audit import audit, trend_gaps, trend_on_data
 from brb_core.training.feasible import FeasibleSet, repaired
 from brb_core.training.limits import ClashError
 from brb_core.training.optimizers import OPTIMIZERS
@@ -51,14 +51,21 @@ def random_problem(family, seed):
 
 
 def assert_met(base, expert, constraints):
-    assert [f.constraint.describe(base) for f in audit(base, expert, constraints) if not f.met] == []
+    """A trend is checked on the table here. The audit asks more of it: see `tests/curve`."""
+    limits = tuple(own for own in constraints if not isinstance(own, Trend))
+    assert [f.constraint.describe(base) for f in audit(base, expert, limits) if not f.met] == []
+    for trend in set(constraints) - set(limits):
+        assert trend_gaps(base.expected, np.array(trend.pairs(base))).max() <= 1e-9 * np.ptp(base.grades)
     assert_allclose(base.beliefs.sum(axis=1), expert.beliefs.sum(axis=1), atol=1e-9)
 
 
-@pytest.mark.parametrize("optimizer", OPTIMIZERS)
-def test_no_optimiser_returns_a_model_that_breaks_a_constraint(optimizer, family, data):
+@pytest.mark.parametrize(
+    ("name", "optimizer"),
+    [(f, o) for f in FAMILIES for o in OPTIMIZERS if FAMILIES[f].has_curve or not OPTIMIZERS[o].needs_curve],
+)
+def test_no_optimiser_returns_a_model_that_breaks_a_constraint(name, optimizer, data):
     for seed in range(2):
-        expert, constraints = random_problem(family, seed)
+        expert, constraints = random_problem(FAMILIES[name], seed)
         settings = TrainSettings(
             optimizer=optimizer, iterations=25, population=12, seed=seed, move_references=True
         )
@@ -124,7 +131,7 @@ def small(data):
         ((Band(width=0.1), Shape(shape="rising")), "rule 1 .*that shape"),
         (
             (Lock(rules=(1, 3)), Trend(input="Irradiance", direction="falling")),
-            "never expect more.*rule .* at least.*rule 1 .* at most",
+            "never rises as.*rule .* at least.*rule 1 .* at most",
         ),
         ((Distance(limit=0.01), Shape()), "at most 0.01.*nearest table.*rule 2"),
     ],
@@ -167,7 +174,8 @@ def test_an_ordered_table_can_still_fuse_against_its_trend(small, data):
     trend = Trend(input="Irradiance")
     beliefs = [[0.5, 0, 0.5], [0, 0.9, 0.1], [0, 0.8, 0.2]] + [[0.01, 0.1, 0.89]] * 6
     tricky = small.but(beliefs=beliefs)
-    assert audit(tricky, tricky, (trend,))[0].met
+    assert (np.diff(tricky.expected[:3]) > 0).all()
+    assert not audit(tricky, tricky, (trend,))[0].met
     assert trend_on_data(tricky, trend, data.X).rows_against > 0
     alone = tricky.but(active=np.arange(9) < 3)
     assert trend_on_data(alone, trend, data.X).rows_against == 0

@@ -63,7 +63,7 @@ def test_model_file_round_trips_exactly(model, data, tmp_path):
 
 def test_model_file_is_readable(fitted, plant):
     stored = json.loads(modelfile.to_json(fitted.model_))
-    assert (stored["format"], stored["version"]) == ("brb-model", 1)
+    assert (stored["format"], stored["version"]) == ("brb-model", 2)
     assert (stored["inputs"][0]["name"], stored["inputs"][0]["unit"], stored["target"]["unit"]) == (
         INPUTS[0],
         "W/m²",
@@ -79,7 +79,7 @@ def test_model_file_is_readable(fitted, plant):
         (lambda raw: raw.update(version=99), "version 99.*newer"),
         (lambda raw: raw.pop("format"), "not a model file"),
         (lambda raw: raw.pop("grades"), "damaged at grades"),
-        (lambda raw: raw.update(family="classic"), "not grouped"),
+        (lambda raw: raw.update(family="ibrb"), "not grouped"),
         (lambda raw: raw.update(family="magic"), "no family called"),
         (lambda raw: raw["table"]["rules"].pop(), r"needs \d+ rules"),
         (lambda raw: raw["table"]["rules"][1]["beliefs"].pop(), "Rule 2"),
@@ -112,7 +112,7 @@ def test_a_failed_save_leaves_no_litter(fitted, tmp_path):
         (lambda frame: frame.assign(**{TARGET: np.inf}), {}, "infinite"),
         (lambda frame: frame, {"family": "deep"}, "no family called “deep”"),
         (lambda frame: frame, {"optimizer": "sgd"}, "no optimiser called “sgd”"),
-        (lambda frame: frame, {"size": 16}, "at most 15"),
+        (lambda frame: frame, {"family": "smooth", "size": 16}, "at most 15"),
         (lambda frame: frame, {"size": {"Snow": 4}}, "Snow"),
         (lambda frame: frame, {"grades": [3, 2, 1]}, "must rise"),
         (lambda frame: frame, {"circular": {"Snow": 360}}, "Snow"),

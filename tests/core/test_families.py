@@ -100,7 +100,11 @@ def test_population_kernel_agrees_with_one_at_a_time(name, inputs):
         )
 
 
-def test_gradient_matches_finite_differences(family, data):
+@pytest.mark.parametrize(
+    "name", [name for name in FAMILIES if not FAMILIES[name].has_curve]
+)  # see test_twins
+def test_gradient_matches_finite_differences(name, data):
+    family = FAMILIES[name]
     base, rows = uneven(family, data, np.random.default_rng(3), incomplete=True, off=True), data.spaced(60)
     vector = to_vector(base)
     split(base, vector).references[:] += 1e-3 * family.has_grids  # off the rows that lie exactly on a knot

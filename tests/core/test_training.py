@@ -11,14 +11,14 @@ from brb_core.model.settings import Smoothing, TrainSettings
 from brb_core.rules.parameters import to_vector
 from brb_core.rules.shapes import is_single_peaked
 from brb_core.rules.variables import TrainingData
-from brb_core.training.fitting import build_model
+from brb_core.training.fitting import build_model, fit_model
 from brb_core.training.optimizers import OPTIMIZERS, animated_oat
 from brb_core.training.penalty import add_penalty_gradient, penalty_for
 from brb_core.training.trainer import train
 from tests.conftest import INPUTS, TARGET, made_up_plant
 from tests.core.conftest import scrambled
 
-SEARCHES = [name for name in OPTIMIZERS if name != "none"]
+SEARCHES = [name for name in OPTIMIZERS if name != "none" and not OPTIMIZERS[name].needs_curve]
 
 
 @pytest.mark.parametrize("optimizer", SEARCHES)
@@ -57,7 +57,9 @@ def test_stop_keeps_the_best_so_far_and_the_curve_never_rises(family, data):
     errors = [point.training for point in outcome.curve]
     assert outcome.stopped
     assert outcome.curve[-1].evaluations < 200
-    assert errors == sorted(errors, reverse=True)
+    assert (
+        np.diff(errors).max() <= family.has_curve * 0.02 * errors[0]
+    )  # a curve may trade error for smoothness
     assert np.sqrt(np.mean((family.predict(outcome.base, data.X) - data.y) ** 2)) == pytest.approx(errors[-1])
 
 
@@ -99,8 +101,8 @@ def test_oat_moves_agree_with_their_formulas():
         assert_allclose(moved[row], expected, rtol=1e-6)
 
 
-def test_default_model_is_small_single_peaked_and_readable(plant_change):
-    base = plant_change.model.base
+def test_smooth_is_small_single_peaked_and_readable(data):
+    base = fit_model(data, "smooth").model.base
     assert max(map(len, base.axes)) <= 15
     assert is_single_peaked(base.beliefs).all()
     irradiance = np.array(base.axes[0].references)

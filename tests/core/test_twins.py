@@ -11,13 +11,17 @@ from numpy.testing import assert_allclose, assert_array_equal
 from brb_core import Band, Shape
 from brb_core.families import FAMILIES
 from brb_core.families.options import BuildOptions
+from brb_core.model.model import Model
 from brb_core.model.settings import Smoothing
-from brb_core.rules import kernels, twins
+from brb_core.rules import curve_kernels, kernels, tilts, twins
 from brb_core.rules.evaluators import match_inputs
 from brb_core.rules.matching import Matching, _match_neighbours, empty_matching, match, match_fast, row_of
 from brb_core.rules.parameters import to_vector
 from brb_core.rules.population_kernel import Sums, score_population
 from brb_core.rules.rulebase import Axis
+from brb_core.training.curve.layout import relaid
+from brb_core.training.curve.rows import NO_SLOTS
+from brb_core.training.curve.space import TiltSpace
 from brb_core.training.feasible import FeasibleSet
 from brb_core.training.optimizers import animated_oat
 from brb_core.training.optimizers.gradient import _adam_step, adam_update
@@ -264,3 +268,49 @@ def test_between_candidates_and_whole_vectors(random):
     assert_array_equal(vectors, whole_vectors(candidates, free, rest))
     _gather(vectors, free, candidates)
     assert_array_equal(candidates, free_entries(vectors, free))
+
+
+@pytest.fixture
+def tilted(data, random):
+    """A curve model with a table and random numbers, as its kernels see it."""
+    base = FAMILIES["curve"].build(data, BuildOptions(size=4))
+    groups = (*base.groups, (*base.groups[1], *base.groups[2]))
+    space = TiltSpace(relaid(Model(base, base), groups, base.grades).base)
+    vector = space.start + random.normal(size=len(space.start)) * (np.arange(len(space.start)) >= space.size)
+    vector[: space.size] = random.uniform(0.1, 0.9, space.size)
+    return space, vector, space.pieces(data.spaced(40).X)
+
+
+@compares(curve_kernels.fuse_factors, curve_kernels.predict_from_factors)
+def test_fusing_factors(tilted):
+    space, vector, pieces = tilted
+    factors, out = space.factors(space.beliefs(vector)), np.empty(pieces.share.shape[1])
+    curve_kernels.fuse_factors(factors, pieces, tuple(space.levels.tolist()), out)
+    assert_same(out, curve_kernels.predict_from_factors(factors, pieces, space.levels))
+    assert np.ptp(out) > 0.2
+
+
+@compares(curve_kernels.add_jacobian, curve_kernels.jacobian)
+def test_the_sums_of_a_gauss_newton_step(tilted, random):
+    space, vector, pieces = tilted
+    beliefs, size, y = space.beliefs(vector), len(vector), random.random(pieces.share.shape[1])
+    given = space.factors(beliefs), space.derivatives(space.slopes(beliefs)), pieces
+    J = curve_kernels.jacobian(*given, space.levels, size)
+
+    def predicted(own):
+        return curve_kernels.predict_from_factors(space.factors(space.beliefs(own)), pieces, space.levels)
+
+    measured = [(predicted(vector + step) - predicted(vector - step)) / 2e-6 for step in 1e-6 * np.eye(size)]
+    assert_allclose(J, np.transpose(measured), atol=1e-6)
+    out, sums, squares = np.empty(len(y)), np.zeros((1, size)), np.zeros((size, size))
+    curve_kernels.add_jacobian(
+        *given, tuple(space.levels.tolist()), 0, len(y), y, NO_SLOTS, out, sums, squares
+    )
+    assert_same(sums[0], J.T @ (y - predicted(vector)))
+    assert_same(squares + squares.T, J.T @ J)
+
+
+@compares(curve_kernels.solve_tilts, tilts.tilt_for)
+def test_tilting_to_an_expected_value(random):
+    given = random.normal(0, 3, (30, 6)), np.array([0.0, 1, 3, 4, 8, 10]), random.uniform(0.01, 9.99, 30)
+    assert_allclose(curve_kernels.solve_tilts(*given), tilts.tilt_for(*given), atol=1e-7)

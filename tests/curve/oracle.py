@@ -38,7 +38,7 @@ def slopes(predict, X, y, column, rows=slice(None)):
 
 def effects(predict, X, y, column, inside, value, rows=slice(None)):
     """Percent against the input's other training values, in each fifth of the range."""
-    others = np.random.default_rng(0).choice(X[~inside, column], 150)
+    others = np.quantile(X[~inside, column], (np.arange(150) + 0.5) / 150, method="nearest")
     X = X[rows][:: max(1, len(X) // 1500)]
     usual = np.mean([predict(with_column(X, column, other)) for other in others], axis=0)
     with np.errstate(all="ignore"):

@@ -19,19 +19,24 @@ from brb_core.training.limits import ClashError
 from brb_core.training.probes import Probe
 from brb_core.training.verdicts import stand_in_rows, verdict
 
+COMFORTABLY = 0.8  # of a tolerance: what is left of it covers rows other than those measured
 _STEPS = 20
+_PROBINGS = 2  # a large move shifts rows between levels of output, so the statements are measured again
 _NEAREST_ROWS = 20_000
 
 
-def unmet(model: Model, X: Floats) -> dict[Constraint, str]:
+def unmet(model: Model, X: Floats, share: float = 1.0) -> dict[Constraint, str]:
     """The statements that a model's predictions break, each with what was measured.
 
     Parameters
     ----------
     model : of any family.
     X : the training rows, shape (rows, inputs), in the inputs' units.
+    share : how much of its tolerance a statement may use.
     """
-    verdicts = {own: verdict(own, model.base, X) for own in model.constraints if isinstance(own, Claim)}
+    verdicts = {
+        own: verdict(own, model.base, X, share) for own in model.constraints if isinstance(own, Claim)
+    }
     return {own: detail for own, (met, detail) in verdicts.items() if not met}
 
 
@@ -105,7 +110,7 @@ def reconciled(model: Model, data: TrainingData, attempt: Callable[[Model], Mode
         if dropped and not set(trial(dropped)) & (
             set(broken) | {c for c in model.constraints if not isinstance(c, Trend)}
         ):
-            return attempt(without(model, data, dropped))
+            return reconciled(without(model, data, dropped), data, attempt)
     if all(isinstance(own, Trend) for own in broken):
         return result.but(
             constraints=tuple(own for own in result.constraints if not (own in broken and is_assumed(own)))
@@ -145,13 +150,22 @@ def nearest_obeying(
     held = nothing if held is None else held
     attempts = [] if edited is None else [(base, held | edited)]
     for start, still in [*attempts, (base, held), (_wholly_reliable(base, ~held), held)]:
-        with one_blas_thread():
-            problem = CurveProblem(
-                start, rows, model.expert, model.constraints, model.smoothing, held=still, as_written=True
-            )
-            result = model.but(base=problem.rules())
-        if all(is_assumed(own) and edited is not None for own in unmet(result, data.X if data else X)):
-            break
+        result = model.but(base=start)
+        for _ in range(_PROBINGS):
+            with one_blas_thread():
+                problem = CurveProblem(
+                    result.base,
+                    rows,
+                    model.expert,
+                    model.constraints,
+                    model.smoothing,
+                    held=still,
+                    as_written=True,
+                )
+                result = model.but(base=problem.rules())
+            left = unmet(result, data.X if data else X, COMFORTABLY)
+            if all(is_assumed(own) and edited is not None for own in left):
+                return result
     return result
 
 
