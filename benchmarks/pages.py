@@ -2,6 +2,7 @@
 
 import asyncio
 import tempfile
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 from benchmarks.browsing import TITLES, Tally, arrive, chromium, dashboard, serving, tour
@@ -24,6 +25,14 @@ page.run()
 _QUIET = ["--server.address=127.0.0.1", "--server.headless=true", "--browser.gatherUsageStats=false"]
 
 
+def bare_server(folder: str) -> AbstractContextManager[str]:
+    """Serve two bare pages, "One" and "Three", from a script written into `folder`."""
+    script = Path(folder, "bare.py")
+    script.write_text(_BARE, encoding="utf-8")
+    command = ["-m", "streamlit", "run", str(script), *_QUIET, "--runner.postScriptGC=false"]
+    return serving(lambda port: [*command, f"--server.port={port}"], Path(folder, "bare.log"))
+
+
 async def measure(ours: str, bare: str) -> tuple[Tally, Tally]:
     """Tours of the two servers take turns. The first of each only warms it."""
     own, plain = Tally(), Tally()
@@ -39,14 +48,9 @@ async def measure(ours: str, bare: str) -> tuple[Tally, Tally]:
 def main() -> None:
     source, recipe = measured_project(data_folder(__doc__))
     with tempfile.TemporaryDirectory() as name:
-        workspace, script = Workspace(name), Path(name, "bare.py")
+        workspace = Workspace(name)
         workspace.create_project("pv_measured", first_change([source], recipe))
-        script.write_text(_BARE, encoding="utf-8")
-        bare_command = ["-m", "streamlit", "run", str(script), *_QUIET, "--runner.postScriptGC=false"]
-        with (
-            serving(dashboard(workspace), Path(name, "ours.log")) as ours,
-            serving(lambda port: [*bare_command, f"--server.port={port}"], Path(name, "bare.log")) as bare,
-        ):
+        with serving(dashboard(workspace), Path(name, "ours.log")) as ours, bare_server(name) as bare:
             own, plain = asyncio.run(measure(ours, bare))
     report(
         "Errors",

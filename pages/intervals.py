@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-import streamlit as st
-
 from brb_ui.navigation import open_page
 from brb_ui.views import intervals, layout, pending_edit
 from brb_ui.widgets import pick_one, show_tabs
@@ -13,8 +11,6 @@ context = open_page("Intervals", "Why these intervals and representative points?
 model = pending_edit.working_model(context)
 inputs = model.base.inputs
 source = pick_one("Input", [variable.title for variable in inputs], f"input-{context.project.id}")
-with st.container():
-    pending_edit.review(context, source)
 
 views: dict[str, Callable[..., None]] = {
     "Intervals from the data": intervals.show,

@@ -92,7 +92,7 @@ def preview(
 def _responses(
     previous: Model, edited: Model, source: int, at: float | None
 ) -> tuple[Floats, Floats, Floats]:
-    """A curve model is swept through the rows in which its rules are read, so that an edit shows at its size."""
+    """A curve model is swept through a row in which its rules are read, so that an edit shows at its size."""
     base, models = edited.base, (previous, edited)
     values = np.union1d(sweep_values(previous.base, source, 40), sweep_values(base, source, 2))
     if base.inputs[source].categories:
@@ -105,10 +105,11 @@ def _responses(
     if source == base.groups[0][0].source:
         values = np.union1d(previous.base.axis_of(source).references, curve_values(base))
         rows = usual_along(base, values)
+        row = rows[[np.abs(edited.predict(rows) - previous.predict(rows)).argmax()]]
     else:
-        rows = usual_along(base, np.full(len(values), reading_point(base) if at is None else at))
-        rows[:, source] = values
-    return values, previous.predict(rows), edited.predict(rows)
+        row = usual_along(base, np.array([reading_point(base) if at is None else at]))
+    before, after = (response(model.base, source, values, row) for model in models)
+    return values, before, after
 
 
 def curve_values(base: RuleBase) -> Floats:

@@ -1,5 +1,6 @@
 """Plain JavaScript that runs in the visitor's browser, through Streamlit's component interface."""
 
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -7,8 +8,10 @@ import streamlit as st
 
 
 @cache
-def _source(names: tuple[str, ...]) -> str:
-    return "\n".join((Path(__file__).parent / f"{name}.js").read_text(encoding="utf-8") for name in names)
+def _source(names: tuple[str, ...], ending: str = "js") -> str:
+    return "\n".join(
+        (Path(__file__).parent / f"{name}.{ending}").read_text(encoding="utf-8") for name in names
+    )
 
 
 def run_script(*names: str, key: str, data: object = None) -> None:
@@ -24,3 +27,16 @@ def run_script(*names: str, key: str, data: object = None) -> None:
     # Registered at each use, because the registry belongs to the running server and not to this module.
     script = st.components.v2.component(f"brb_{names[-1]}", js=_source(names), isolate_styles=False)
     script(key=f"unseen-{key}", data=data)
+
+
+def show_component(*names: str, style: str, key: str, data: object, **callbacks: Callable[[], None]) -> None:
+    """Show a script that draws in its own place, and may send values back.
+
+    Parameters
+    ----------
+    names, key, data : as for `run_script`.
+    style : a file of this folder, without ".css". It applies to this component only.
+    callbacks : such as `on_gesture_change`, called when the script sends a value named "gesture".
+    """
+    shown = st.components.v2.component(f"brb_{names[-1]}", js=_source(names), css=_source((style,), "css"))
+    shown(key=key, data=data, **callbacks)  # type: ignore[arg-type]

@@ -102,8 +102,8 @@ function traceRows(plot, trace) {
 }
 
 function figureCsv(plot) {
-  const drawn = plot._fullData.filter((trace) => trace.visible === true && trace.mode !== "text");
-  const rows = drawn.flatMap((trace) => traceRows(plot, trace));
+  const isDrawn = (trace) => trace.visible === true && trace.mode !== "text";
+  const rows = plot.rows?.() ?? plot._fullData.filter(isDrawn).flatMap((trace) => traceRows(plot, trace));
   const names = [...new Set(rows.flatMap(Object.keys))].filter(
     (name) => name !== "Series" || rows.some((row) => row.Series),
   );

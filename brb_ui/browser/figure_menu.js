@@ -9,7 +9,7 @@ const FORMATS = [
 
 /** Such as "evaluate-predicted-kw-actual-kw": the page, then the axes. */
 function fileStem(plot) {
-  const titles = ["yaxis", "xaxis"].map((name) => shownText(plot.layout[name]?.title?.text));
+  const titles = plot.titles ?? ["yaxis", "xaxis"].map((name) => shownText(plot.layout[name]?.title?.text));
   const words = [document.title.split(" · ")[0], ...titles].join(" ").toLowerCase().match(/[\p{L}\p{N}]+/gu);
   return words.join("-").slice(0, 80);
 }
@@ -35,7 +35,7 @@ function menuItem(menu, plot, [label, ending, make]) {
 }
 
 function openMenu(button) {
-  const plot = button.closest(".js-plotly-plot");
+  const plot = button.figure ?? button.closest(".js-plotly-plot");
   const menu = Object.assign(document.createElement("div"), { className: "figure-menu", popover: "auto" });
   const items = FORMATS.map((format) => menuItem(menu, plot, format));
   const { color, backgroundColor } = getComputedStyle(document.querySelector('[data-testid="stApp"]'));
@@ -60,7 +60,8 @@ function openMenu(button) {
 
 export default function () {
   const intercept = (event) => {
-    const button = event.target.closest?.('.modebar-btn[data-title^="Download plot"]');
+    const [target] = event.composedPath(); // an editor's button brings its own `figure`; see editor_plot.js
+    const button = target.figure ? target : target.closest?.('.modebar-btn[data-title^="Download plot"]');
     if (!button) return;
     event.stopPropagation();
     openMenu(button);

@@ -20,6 +20,7 @@ const PRINT_TEMPLATE = {
 
 /** The chart as it stands, zoom and hidden series included, at a size whose text suits a page's width. */
 async function printed(plot, format) {
+  if (plot.picture) return plot.picture(format, PRINT_PIXELS);
   const width = Math.round(Math.min(Math.max(plot._fullLayout.width, 600), 860));
   const height = Math.round(Math.max(plot._fullLayout.height, 0.45 * width));
   const margin = { ...plot.layout.margin };

@@ -45,6 +45,8 @@ def _alone(key: str, source: int, size: int, _base: RuleBase, _rows: TrainingDat
 
 def show(context: Context, source: int, *, points: bool = False) -> None:
     """With a control for K: the first two steps, or with `points` the last two."""
+    with st.container():
+        pending_edit.review(context, source)
     rows, model = context.require_data().training, pending_edit.working_model(context)
     variable, values = model.base.inputs[source], rows.column(source)
     curve, own = _curve(context.key, source, rows), len(model.base.axis_of(source))

@@ -7,15 +7,20 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from brb_core.arrays import Floats
+from brb_core.editing.dragging import dragged_mark
 from brb_core.editing.structure import merge_next, move_axis, resized, split_at
+from brb_core.errors import InputError
 from brb_core.model.model import Model
 from brb_core.rules.rulebase import PREVIOUS, Axis
 from brb_core.text import number
 from brb_ui.charts.construction import membership_chart
+from brb_ui.charts.editor import marks_drawing
 from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views import pending_edit
+from brb_ui.views.gestures import Gesture, OnMark, show_editor
 from brb_ui.widgets import chart, pick_one, spelt_out, text_table
 
 _PLACEMENTS = {"fcm": "Cluster centres (FCM)", "dwds": "Typical rows (DWDS)", "even": "Evenly spaced"}
@@ -24,6 +29,7 @@ _PLACEMENTS = {"fcm": "Cluster centres (FCM)", "dwds": "Typical rows (DWDS)", "e
 def categories(context: Context, source: int) -> None:
     """A categorical input has nothing to lay out."""
     base = pending_edit.working_model(context).base
+    pending_edit.review(context, source)
     variable, rules = base.inputs[source], base.grid(base.locate(source)[0]).ravel()
     st.markdown(md(f"{variable.title} has one rule for each category, so there is nothing to move or split."))
     text_table(
@@ -50,7 +56,9 @@ def show(context: Context, source: int) -> None:
         position = 0
     axis = base.groups[group][position]
     values = context.data.training.column(source) if context.data and axis.source == source else None
-    chart(membership_chart(base.variable(axis), axis, values, height=240))
+    _marks(context, model, group, position, values)
+    with st.container():
+        pending_edit.review(context, source)
 
     def propose(edit: Callable[[], Model], step: str) -> None:
         with guarded():
@@ -103,6 +111,27 @@ def show(context: Context, source: int) -> None:
                         lambda: resized(model, source, data.training, options),
                         "Placed afresh the reference values",
                     )
+    chart(membership_chart(base.variable(axis), axis, values, height=240))
+
+
+def _marks(context: Context, model: Model, group: int, position: int, values: Floats | None) -> None:
+    """The boundaries and reference values, to drag."""
+    axis = model.base.groups[group][position]
+    variable = model.base.variable(axis)
+
+    def take(gesture: Gesture) -> None:
+        if not isinstance(gesture, OnMark):
+            raise InputError("Only boundaries and reference values can be moved here.")
+        made = dragged_mark(
+            pending_edit.working_model(context), group, position, gesture.index, gesture.value,
+            context.data.training if context.data else None, boundary=gesture.on == "boundary",
+        )  # fmt: skip
+        what = "boundary" if gesture.on == "boundary" else "point" if axis.boundaries else "reference value"
+        step = f"Dragged {what} {gesture.index + 1} of {variable.title} to {variable.written(gesture.value)}"
+        pending_edit.add(context, made, step, show=False)
+
+    picture = f"{context.key}-{group}-{position}-{len(axis)}"
+    show_editor(context, "marks_editor", picture, marks_drawing(model, group, position, values), take)
 
 
 def _table(model: Model, group: int, position: int, key: str, locked: bool) -> Axis:

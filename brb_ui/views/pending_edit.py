@@ -1,6 +1,7 @@
 """An edit that is not applied yet. It lives in the session, so it survives a page switch."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import streamlit as st
 
@@ -107,7 +108,7 @@ def add(context: Context, made: Outcome, step: str, *, typed: bool = False, show
     keep(context, longer, typed=typed)
 
 
-def review(context: Context, source: int) -> None:
+def review(context: Context, source: int, *, with_chart: bool = True) -> None:
     """Show what the pending edit would do to the response to one input, and offer to apply it."""
     if refusal := st.session_state.pop("edit-refusal", None):
         with guarded():
@@ -120,28 +121,32 @@ def review(context: Context, source: int) -> None:
     original = started.at(original_revision(started.workspace, started.revision).number)
     seen = preview(original.model, started.model, edited, source, rows, point.chosen(context))
     numbers = {"original": original.revision.number, "previous": pending.revision}
+    errors = partial(
+        _errors, seen, numbers, edited.base.target.error_heading(),
+        "validation" if started.data and started.data.validation else "training",
+    )  # fmt: skip
     with st.container(border=True):
-        picture, figures = st.columns([1, 1], gap="medium")
-        with picture:
-            st.markdown(f"**Preview** of {counted(len(pending.steps), 'change')}, not yet applied")
-            if moved := pending.outcomes[-1].moved:
-                st.markdown(md(moved))
-            curves = {"Before": seen.before, "After": seen.after}
-            chart(
-                response_chart(
-                    edited.base.inputs[source], edited.base.target, seen.values, curves, height=200
-                )
-            )
-        with figures:
-            _errors(
-                seen,
-                numbers,
-                edited.base.target.error_heading(),
-                "validation" if started.data and started.data.validation else "training",
-            )
+        left, right = st.columns([1, 1], gap="medium")
+        with left:
+            if with_chart:
+                _heading(pending)
+                curves, base = {"Before": seen.before, "After": seen.after}, edited.base
+                chart(response_chart(base.inputs[source], base.target, seen.values, curves, height=200))
+            else:
+                errors()
+        with right:
+            if with_chart:
+                errors()
+            else:
+                _heading(pending)
             _decide(context, started, pending, seen)
         if st.session_state.pop("reveal-pending", False):
             reveal(version(context))
+
+
+def _heading(pending: PendingEdit) -> None:
+    changes = counted(len(pending.steps), "change")
+    st.markdown(f"**Preview** of {changes}, not yet applied. {md(pending.outcomes[-1].moved)}")
 
 
 def _errors(seen: Preview, revisions: dict[str, int], heading: str, rows: str) -> None:

@@ -6,17 +6,23 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from brb_core import Fixed, Trend
+from brb_core import Fixed, Lock, Trend
 from brb_core.data.prepare import Source, prepare_sources
 from brb_core.data.recipe import Recipe
+from brb_core.editing.dragging import dragged, dragged_mark, statement_kinds, stretch_statement
 from brb_core.editing.effects import saying
 from brb_core.editing.outcome import outcome
 from brb_core.editing.rules import shift
+from brb_core.editing.structure import with_constraint
+from brb_core.errors import InputError
 from brb_core.families.curve_reading import readings, rule_places
 from brb_core.services.projects import scored_change
+from brb_core.training.curve.obeying import unmet
 from brb_core.training.fitting import fit_model
+from brb_core.training.refitting import mended
 from brb_core.workspace.store import Workspace
-from tests.pages.test_every_view import drawn, opened, press
+from brb_ui.views.gestures import checked
+from tests.pages.test_every_view import change_for, drawn, opened, press
 
 INPUTS = ("Wind speed [m/s]", "Direction [°]", "Turbine")
 RISING = Trend(input=INPUTS[0])
@@ -104,3 +110,56 @@ def test_a_split_and_a_shift_are_applied_with_the_rest_refitted():
     row = rule_places(after.base, 0)[[rule]]
     assert after.predict(row) - before.predict(row) == pytest.approx(100, abs=2)
     assert workspace.revision(project, 3).note.endswith("refitted the rest")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"amount": float("nan")},
+        {"amount": "5"},
+        {"rules": [1.5]},
+        {"picture": "older"},
+        {"on": "x"},
+        {"more": 1},
+    ],
+)
+def test_a_gesture_that_makes_no_sense_is_refused(change):
+    sound = {"on": "rules", "picture": "shown", "rules": [1], "amount": 5}
+    assert checked(sound, "shown", can_edit=True).amount == 5
+    with pytest.raises(InputError, match="nothing was"):
+        checked(sound | change, "shown", can_edit=True)
+    with pytest.raises(InputError, match="Only an editor"):
+        checked(sound, "shown", can_edit=False)
+
+
+def test_a_drag_breaks_no_lock_and_no_statement():
+    change, data = farm()
+    model = with_constraint(change.model, Lock(rules=(8,)))
+    for rules, amount in (([7], 50), ([-1], 50), ([6], 1e9), ([len(model.base) - 1], 50)):
+        with pytest.raises(InputError):
+            dragged(model, rules, amount, data)
+    for index, value in ((7, 9.7), (3, 14.0), (99, 1.0)):
+        with pytest.raises(InputError):
+            dragged_mark(model, 0, 0, index, value, data, boundary=False)
+    made = dragged(model, [6], 600, data)
+    assert made.model.base.beliefs[7] == pytest.approx(model.base.beliefs[7])
+    assert not unmet(made.model, data.X)
+    assert "held back" in " ".join(made.besides)
+
+    other = change_for("dd-ibrb").model
+    made = dragged(other, [1], 30, None)
+    assert "held back" in made.besides[0]
+    assert other.base.expected[1] < made.model.base.expected[1] < other.base.expected[1] + 30
+    edge = other.base.axes[0].references[1] + 1
+    assert dragged_mark(other, 0, 0, 1, edge, None, boundary=True).model.base.axes[0].boundaries[1] == edge
+
+
+def test_every_statement_about_a_stretch_can_be_obeyed():
+    change, data = farm()
+    model = change.model
+    for group, own in ((0, [0, 1]), (1, [2, 3, 4]), (2, [0])):
+        for kind in sorted(set(statement_kinds(model, group)) - {"falling"}):
+            said = stretch_statement(model, [model.base.starts[group] + k for k in own], kind)
+            obeying = mended(with_constraint(model, said), data)
+            assert said in obeying.constraints
+            assert not unmet(obeying, data.X)

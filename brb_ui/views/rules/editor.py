@@ -16,6 +16,7 @@ from brb_core.arrays import Bools, Floats
 from brb_core.editing import rules as edits
 from brb_core.editing.outcome import decimals_of
 from brb_core.errors import InputError
+from brb_core.explain.table import sentence
 from brb_core.model.model import Model
 from brb_core.rules.constraints import Lock
 from brb_core.rules.fusion import SUM_TOLERANCE
@@ -27,10 +28,10 @@ from brb_ui.safe import md
 from brb_ui.scrolling import reveal
 from brb_ui.session import Context
 from brb_ui.views import pending_edit
-from brb_ui.views.rules import point, sayings, tools
-from brb_ui.views.rules.overview import linked_rule
+from brb_ui.views.rules import overview, point, sayings, tools
 
 _ROW_HEIGHT = 30
+_WIDTH = 960  # pixels: what the table has on a screen 1280 wide
 
 
 @dataclass
@@ -49,10 +50,7 @@ def show(context: Context, group: int) -> None:
     base, rules = model.base, model.base.grid(group).ravel()
     slot = f"{pending_edit.version(context, typed=False)}-{group}"
     typed: _Typed | None = st.session_state.get(f"refused-{slot}")
-    linked = linked_rule(context)
-    selected: set[int] = st.session_state.setdefault(
-        f"selected-{context.project.id}-{base.starts}-{linked}", {linked} - {None}
-    )
+    selected, opened = overview.selection(context), overview.opened_rules(context, group)
 
     with st.container():
         if typed and typed.refusal:
@@ -60,10 +58,15 @@ def show(context: Context, group: int) -> None:
         elif base.beliefs.shape == context.base.beliefs.shape:
             _offer_to_fill(context)
     fixed, at = group in base.overrides, point.chosen(context)
-    in_words = model.family.has_curve and not st.toggle(
-        "Show the beliefs", key="show-beliefs", persist_state="session"
-    )
-    key = f"table-{slot}-{in_words}-{at}"
+    with st.container(horizontal=True, vertical_alignment="center"):
+        in_words = model.family.has_curve and not st.toggle(
+            "Edit the beliefs", key="show-beliefs", persist_state="session"
+        )
+        if opened:
+            st.button("Show all rules", on_click=partial(overview.select, context, group, [], opened=False))
+        if len(opened) == 1:
+            st.markdown(md(sentence(base, opened[0], at)))
+    key = f"table-{slot}-{in_words}-{at}-{len(opened)}-{st.session_state.get('selections', 0)}"
     frame, columns = _frame(model, group, typed.numbers if typed else _numbers(base), selected)
     if in_words:
         own, shown = sayings.columns(base, group, at)
@@ -71,10 +74,15 @@ def show(context: Context, group: int) -> None:
         columns = {name: (columns | shown)[name] for name in frame.columns}
     elif model.family.has_curve:
         frame = frame.drop(columns=["expected", "support", "on"])
+    if opened:
+        frame, rules = frame[np.isin(rules, opened)].reset_index(drop=True), np.array(opened)
     take = partial(sayings.take_edits, context, key) if in_words else partial(_take_edits, context, key, slot)
+    names = [name for name in columns if name in frame and (name != "ignorance" or frame[name].max() > 1e-9)]
+    if not in_words:
+        _narrow(columns, names, len(base.grades))
     st.data_editor(
         frame, key=key, hide_index=True, column_config=columns, row_height=_ROW_HEIGHT,
-        column_order=[name for name in columns if name in frame and (name != "ignorance" or frame[name].max() > 1e-9)],
+        column_order=names,
         height=min(len(rules), 16) * _ROW_HEIGHT + 35,
         disabled=fixed or not context.can_edit or ["rule", "when", "says", "ignorance", "support"],
         on_change=take, args=(rules.tolist(), selected),
@@ -88,6 +96,15 @@ def show(context: Context, group: int) -> None:
             "Every reliability is 1, so the weights cancel and changing one has no effect. Lower a reliability first.",
             icon=":material/info:",
         )
+
+
+def _narrow(columns: dict[str, Any], shown: list[str], grades: int) -> None:
+    """Narrow the columns of beliefs until the table fits. Their tips give the names in full."""
+    beliefs = [columns[f"n{n}"] for n in range(grades)]
+    wanted = sum(column["width"] for column in beliefs)
+    room = _WIDTH - sum(columns[name]["width"] for name in shown) + wanted
+    for column in beliefs:
+        column["width"] = max(46, int(column["width"] * min(1, room / wanted)))
 
 
 def _numbers(base: RuleBase) -> Floats:
@@ -121,18 +138,23 @@ def _frame(
         "on": base.active[rules],
     }
     fraction = partial(config.NumberColumn, min_value=0.0, max_value=1.0, format="%.3f", required=True)
-    unit = base.target.unit
+    unit, heading = base.target.unit, " | ".join(base.variable(axis).heading for axis in base.groups[group])
     columns = {
         "pick": config.CheckboxColumn("", width=32, pinned=True, help="Select rules for the tools below."),
         "rule": config.NumberColumn("Rule", width=42, pinned=True),
         "when": config.TextColumn(
-            " | ".join(base.variable(axis).heading for axis in base.groups[group]), pinned=True
+            heading,
+            pinned=True,
+            help=md(heading),
+            width=min(220, max(16 + 7 * max(map(len, table["when"])), min(130, 16 + 7 * len(heading)))),
         ),
         **{
             f"n{n}": fraction(
                 name,
                 width=min(140, 39 + round(5.2 * len(name)) + 7 * name.count("m")),
-                help=md(f"Belief that {base.target.title} is about {quantity(base.grades[n], unit)}."),
+                help=md(
+                    f"{name}: belief that {base.target.title} is about {quantity(base.grades[n], unit)}."
+                ),
             )
             for n, name in enumerate(base.grade_names)
         },

@@ -1,4 +1,4 @@
-"""One group of rules as a picture and as sentences."""
+"""One group of rules as charts and as sentences, and which of them are selected."""
 
 import numpy as np
 import streamlit as st
@@ -9,6 +9,7 @@ from brb_core.explain.response import response, sweep_values
 from brb_core.explain.table import sayings, sentence
 from brb_core.families.curve_reading import readings
 from brb_core.forecast.flags import LITTLE_SUPPORT
+from brb_core.model.model import Model
 from brb_core.rules.rulebase import RuleBase
 from brb_core.text import counted, number, quantity
 from brb_ui.charts.rules import beliefs_chart, response_chart
@@ -40,48 +41,77 @@ def pick_group(context: Context) -> int:
     return group
 
 
-def pictures(context: Context, group: int, source: int) -> None:
-    """The beliefs and the response; or with an edit pending, its preview."""
-    with st.container():
-        pending_edit.review(context, source)
+def selection(context: Context) -> set[int]:
+    """The selected rules, which the curve editor and the table share. Changes to the set are kept."""
+    linked, starts = linked_rule(context), pending_edit.working_model(context).base.starts
+    selected: set[int] = st.session_state.setdefault(
+        f"selected-{context.project.id}-{starts}-{linked}", {linked} - {None}
+    )
+    return selected
+
+
+def select(context: Context, group: int, rules: list[int], *, opened: bool) -> None:
+    """Select just these rules of a group. If they are `opened`, the table shows no others."""
+    selected = selection(context)
+    selected.difference_update(pending_edit.working_model(context).base.grid(group).ravel().tolist())
+    selected.update(rules)
+    st.session_state["selections"] = st.session_state.get("selections", 0) + 1  # the table starts afresh
+    st.session_state["opened-rules"] = (context.project.id, group, rules if opened else [])
+
+
+def opened_rules(context: Context, group: int) -> list[int]:
+    """The rules that a click on a heat map has opened."""
+    project, own, rules = st.session_state.get("opened-rules", (None, None, []))
+    selected = selection(context)
+    return (
+        [rule for rule in rules if rule in selected] if (project, own) == (context.project.id, group) else []
+    )
+
+
+def summary(context: Context, group: int) -> None:
+    """What a group's rules say, unless a preview stands in its place."""
     if pending_edit.current(context):
         return
-    base, rule = context.base, linked_rule(context)
-    curves = [_curve(context.key, own, context) for own in range(len(base.inputs))]
-    own = [axis.source for axis in base.groups[group] if axis.source >= 0]
-    with st.container():
-        if context.model.family.has_curve:
-            st.markdown(md(_of_a_curve(base, group, point.chosen(context))))
-        else:
-            st.markdown(md(_summary(base, group, [curve for _, curve in curves])))
-        if group in base.overrides:
-            st.page_link("pages/constraints.py", label="Change it on Constraints", icon=":material/rule:")
-            return
-        left, right = st.columns([3, 2], gap="medium")
-        with left:
-            chart(beliefs_chart(base, group, 240, () if rule is None else [rule], point.chosen(context)))
-        with right:
-            if len(own) > 1:
-                source = own[
-                    pick_one("Along", [base.inputs[i].title for i in own], f"along-{context.project.id}")
-                ]
-            values, curve = curves[source]
-            drawn = response_chart(
-                base.inputs[source],
-                base.target,
-                values,
-                {"Mean prediction": curve},
-                height=240 if len(own) == 1 else 190,
-            )
-            chart(drawn.update_layout(showlegend=True))
+    base = context.base
+    rules = base.grid(group).ravel()
+    if base.active[rules].any() and np.ptp(base.beliefs[rules]) == 0:
+        said = "These rules believe in every grade alike, so they say nothing yet. Drag them, or type under Numbers."
+    elif context.model.family.has_curve:
+        said = _of_a_curve(base, group, point.chosen(context))
+    else:
+        said = _summary(
+            base, group, [_curve(context.key, own, context)[1] for own in range(len(base.inputs))]
+        )
+    st.markdown(md(said))
+    if group in base.overrides:
+        st.page_link("pages/constraints.py", label="Change it on Constraints", icon=":material/rule:")
+
+
+def charts(context: Context, group: int) -> None:
+    """The beliefs as bars, and the mean prediction along the input."""
+    model = pending_edit.working_model(context)
+    base, own = model.base, [axis.source for axis in model.base.groups[group] if axis.source >= 0]
+    left, right = st.columns([3, 2], gap="medium")
+    with left:
+        chart(beliefs_chart(base, group, 260, sorted(selection(context)), point.chosen(context)))
+    with right:
+        source = own[pick_one("Along", [base.inputs[i].title for i in own], f"along-{context.project.id}")]
+        values, curve = _response(model, source)
+        curves, height = {"Mean prediction": curve}, 260 if len(own) == 1 else 210
+        drawn = response_chart(base.inputs[source], base.target, values, curves, height=height)
+        chart(drawn.update_layout(showlegend=True))
 
 
 @st.cache_resource(max_entries=256, show_spinner=False)
 def _curve(key: str, source: int, _context: Context) -> tuple[Floats, Floats]:
-    values = sweep_values(_context.base, source)
-    if _context.base.inputs[source].categories:
+    return _response(_context.model, source)
+
+
+def _response(model: Model, source: int) -> tuple[Floats, Floats]:
+    values = sweep_values(model.base, source)
+    if model.base.inputs[source].categories:
         values = np.unique(values.round())
-    return values, response(_context.base, source, values, background(_context.model)[0])
+    return values, response(model.base, source, values, background(model)[0])
 
 
 def _of_a_curve(base: RuleBase, group: int, at: float | None) -> str:
@@ -106,11 +136,6 @@ def _summary(base: RuleBase, group: int, curves: list[Floats]) -> str:
     if not base.active[rules].any():
         return "These rules are switched off, so the model ignores this input."
     low, high = rules[base.expected[rules].argmin()], rules[base.expected[rules].argmax()]
-    if np.ptp(base.beliefs[rules]) == 0:
-        return (
-            "These rules believe in every grade alike, so they say nothing yet. "
-            "Type their beliefs, or what they expect, under Numbers."
-        )
     source, lead = base.groups[group][0].source, int(np.argmax([np.ptp(curve) for curve in curves]))
     if len(base.groups[group]) == 1 and np.ptp(curves[source]) < _WEAK * np.ptp(curves[lead]):
         return (

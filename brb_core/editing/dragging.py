@@ -1,0 +1,235 @@
+"""Edits made by dragging. Every value is checked here, and no drag breaks a lock or a statement."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from brb_core.arrays import Bools
+from brb_core.editing.effects import woken
+from brb_core.editing.outcome import Outcome, outcome
+from brb_core.editing.rules import shift
+from brb_core.editing.structure import move_axis
+from brb_core.errors import InputError
+from brb_core.families.curve_reading import readings, rule_places
+from brb_core.model.model import Model
+from brb_core.rules.constraints import Constraint, Lock, described
+from brb_core.rules.parameters import split
+from brb_core.rules.statements import Curve, Effect, Fixed, Point, Trend
+from brb_core.rules.variables import TrainingData
+from brb_core.training.curve.obeying import unmet
+from brb_core.training.limits import ClashError
+from brb_core.training.verdicts import stand_in_rows
+
+_HALVINGS = 6
+_AS_DRAWN = 0.01  # of the target's range
+
+
+def locked(model: Model) -> Bools:
+    """Which rules have a locked belief; shape (rules,).
+
+    Parameters
+    ----------
+    model : of any family.
+    """
+    base, found = model.base, np.zeros(len(model.base), dtype=bool)
+    for lock in (c for c in model.constraints if isinstance(c, Lock)):
+        found |= split(base, lock.own_cells(base)).beliefs.any(axis=1)
+    return found
+
+
+def overruled(model: Model) -> Bools:
+    """Which rules carry out a fixed output, or are rules of the curve where one holds; shape (rules,).
+
+    Parameters
+    ----------
+    model : of any family.
+    """
+    base = model.base
+    found = np.repeat(np.isin(np.arange(len(base.groups)), base.overrides), np.diff(base.starts))
+    if base.overrides:
+        found[: base.starts[1]] = model.family.fixed_rows(base, rule_places(base, 0))
+    return found
+
+
+def dragged(
+    model: Model, rules: Sequence[int], amount: float, data: TrainingData | None, at: float | None = None
+) -> Outcome:
+    """Shift rules by an amount, or as far as the statements allow. Locked rules stay where they are.
+
+    Parameters
+    ----------
+    model : the model to edit.
+    rules : the rules' indices, from 0. One that is switched off is switched on.
+    amount : in the target's unit; negative for less.
+    data : the training rows, if there are any.
+    at : the point of a curve at which effects are read; by default near half power.
+    """
+    if not rules or not all(0 <= rule < len(model.base) for rule in rules):
+        raise InputError("Select rules of this model to move.")
+    if not abs(amount) <= np.ptp(model.base.grades) * (1 + 1e-9):
+        raise InputError("A rule cannot move by more than the range of the grades.")
+    still = locked(model) | overruled(model)
+    if not (free := [rule for rule in rules if not still[rule]]):
+        raise InputError(
+            "These rules are locked, or a statement fixes the output there, so they cannot move."
+        )
+
+    def moved(share: float) -> Model:
+        base = shift(woken(model.base, free), free, share * amount, at=at)
+        return model.but(base=base, expert=base)
+
+    return _as_far_as_allowed(model, moved, data, at)
+
+
+def dragged_mark(
+    model: Model,
+    group: int,
+    position: int,
+    index: int,
+    value: float,
+    data: TrainingData | None,
+    *,
+    boundary: bool,
+) -> Outcome:
+    """Move one boundary or reference value between its neighbours, as far as the statements allow.
+
+    Parameters
+    ----------
+    model : the model to edit.
+    group, position : the axis's group, and its position in that group, both from 0.
+    index : which boundary or reference value, from 0.
+    value : where to, in the input's unit.
+    data : the training rows, if there are any.
+    boundary : whether it is a boundary. One that passes a representative point takes the point along.
+    """
+    axis = model.base.groups[group][position]
+    marks = (axis.boundaries or ()) if boundary else axis.references
+    if not 0 <= index < len(marks) or not np.isfinite(value):
+        raise InputError("There is no such boundary or reference value to move.")
+    if pinned_marks(model, group, position, boundary=boundary)[index]:
+        raise InputError("This belongs to a locked rule, so it cannot move. Unlock the rule on Rules first.")
+
+    def moved(share: float) -> Model:
+        new = (*marks[:index], value * share + marks[index] * (1 - share), *marks[index + 1 :])
+        if not boundary:
+            return move_axis(model, group, position, replace(axis, references=new))
+        points = tuple(np.clip(axis.references, new[:-1], new[1:]).tolist())
+        return move_axis(model, group, position, replace(axis, references=points, boundaries=new))
+
+    return _as_far_as_allowed(model, moved, data, None)
+
+
+def pinned_marks(model: Model, group: int, position: int, *, boundary: bool) -> Bools:
+    """Which reference values, or boundaries, of an axis belong to a locked rule.
+
+    Parameters
+    ----------
+    model : of any family.
+    group, position : the axis's group, and its position in that group, both from 0.
+    boundary : True for the boundaries, of which there is one more.
+    """
+    held = np.asarray(locked(model)[model.base.lines(group, position)].any(axis=0))
+    return np.append(held, False) | np.append(False, held) if boundary else held
+
+
+def _as_far_as_allowed(
+    model: Model, moved: Callable[[float], Model], data: TrainingData | None, at: float | None
+) -> Outcome:
+    """`moved` gives the model after a share of the drag. Find the largest share that breaks nothing."""
+    X = data.X if data else stand_in_rows(model.base, model.calibration)
+
+    def attempt(share: float) -> tuple[Outcome, list[Constraint]]:
+        made = outcome(model, moved(share), data, at)
+        broken = unmet(made.model, X)
+        already = unmet(model, X) if broken else {}
+        return made, [own for own in broken if own not in already]
+
+    try:
+        made, broken = attempt(1)
+        if not broken:
+            return made
+        why = f"to keep {described(broken, model.base)}"
+    except ClashError:
+        why = "to keep the statements"
+    low, high, best = 0.0, 1.0, Outcome(model)
+    for _ in range(_HALVINGS):
+        share = (low + high) / 2
+        try:
+            made, broken = attempt(share)
+        except ClashError:
+            high = share
+            continue
+        low, high, best = (low, share, best) if broken else (share, high, made)
+    return replace(best, besides=(f"The drag was held back to {low:.0%} of the way, {why}.", *best.besides))
+
+
+def statement_kinds(model: Model, group: int) -> list[str]:
+    """What `stretch_statement` can say about a group's rules.
+
+    Parameters
+    ----------
+    model : of any family.
+    group : the index of a group.
+    """
+    axis, *others = model.base.groups[group]
+    if others or axis.source < 0 or group in model.base.overrides:
+        return []
+    variable = model.base.variable(axis)
+    trends = [] if variable.period or variable.categories else ["rising", "falling"]
+    if not model.family.has_curve:
+        return trends
+    return ["as drawn", *trends] if group else [*["as drawn"] * bool(trends), *trends, "fixed"]
+
+
+def stretch_statement(model: Model, rules: Sequence[int], kind: str, at: float | None = None) -> Constraint:
+    """A statement about the stretch of one input that some rules cover.
+
+    Parameters
+    ----------
+    model : of any family.
+    rules : indices of rules of one group, from 0.
+    kind : one of `statement_kinds`. "as drawn" keeps the curve, or the mean effect, as it is there.
+        "fixed" sets the output to the stretch's mean.
+    at : the point of a curve at which effects are read; by default near half power.
+    """
+    base = model.base
+    groups = {base.group_of(rule) if 0 <= rule < len(base) else -1 for rule in rules}
+    if len(groups) != 1 or (group := min(groups)) < 0 or kind not in statement_kinds(model, group):
+        raise InputError("That statement cannot be made about these rules.")
+    (axis,), own = base.groups[group], np.unique(rules) - base.starts[group]
+    variable, first, last = base.variable(axis), int(own[0]), int(own[-1])
+    ends = (axis.references[first], axis.references[last])
+    if axis.boundaries:
+        ends = (axis.boundaries[first], axis.boundaries[last + 1])
+    names = tuple(variable.categories[k] for k in own) if variable.categories else ()
+    if kind == "as drawn" and not group:
+        rows = rule_places(base, 0)[first : last + 1]
+        points = tuple(zip(axis.references[first:], map(_rounded, model.predict(rows)), strict=False))
+        if first == last:
+            return Point(at={variable.name: ends[0]}, value=points[0][1])
+        return Curve(input=variable.name, points=points, tolerance=_AS_DRAWN)
+    if first == last and not names:
+        raise InputError("Select a stretch of two or more points for this statement.")
+    if kind in ("rising", "falling"):
+        return Trend(input=variable.name, direction="rising" if kind == "rising" else "falling", between=ends)
+    power, support = readings(base, at).power[base.grid(group)], base.support[base.grid(group)] + 1e-9
+    inside = np.isin(np.arange(len(axis)), own if names else range(first, last + 1))
+    mean = float(np.average(power[inside], weights=support[inside]))
+    if kind == "fixed":
+        if not variable.period:  # the curve is level beyond its ends
+            where = (
+                None if first == 0 else ends[0],
+                None if first > 0 and last == len(axis) - 1 else ends[1],
+            )
+        value = min(
+            _rounded(round(mean / (step := np.ptp(base.grades) / 1e4)) * step), float(base.grades[-1])
+        )
+        return Fixed(value=value, when={variable.name: names or (ends if variable.period else where)})
+    if inside.all() or (rest := np.average(power[~inside], weights=support[~inside])) <= 0:
+        raise InputError("An effect is measured against the rest of the input, so leave some points out.")
+    return Effect(input=variable.name, between=names or ends, percent=round(100 * float(mean / rest - 1), 1))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")
