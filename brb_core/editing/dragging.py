@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from brb_core.arrays import Bools
+from brb_core.arrays import Bools, Floats
+from brb_core.editing.curve import retilted
 from brb_core.editing.effects import woken
 from brb_core.editing.outcome import Outcome, outcome
 from brb_core.editing.rules import shift
@@ -15,6 +16,7 @@ from brb_core.families.curve_reading import readings, rule_places
 from brb_core.model.model import Model
 from brb_core.rules.constraints import Constraint, Lock, described
 from brb_core.rules.parameters import split
+from brb_core.rules.rulebase import RuleBase
 from brb_core.rules.statements import Curve, Effect, Fixed, Point, Trend
 from brb_core.rules.variables import TrainingData
 from brb_core.training.curve.obeying import unmet
@@ -50,6 +52,24 @@ def overruled(model: Model) -> Bools:
     if base.overrides:
         found[: base.starts[1]] = model.family.fixed_rows(base, rule_places(base, 0))
     return found
+
+
+def curve_gains(base: RuleBase) -> Floats:
+    """How far each rule of the curve moves for a small shift of the prediction there, as a ratio.
+
+    It is 1 where the usual effects cancel. With it, a dragged point stays under the pointer.
+
+    Parameters
+    ----------
+    base : a rule base of the curve family.
+    """
+    rules = range(base.starts[1])
+    base = woken(base, rules)
+    before = base.expected[rules]
+    steps = np.where(before < base.grades.mean(), 0.02, -0.02) * np.ptp(base.grades)
+    return np.asarray(
+        np.clip((retilted(base, rules, steps, relative=True).expected[rules] - before) / steps, 0.2, 5)
+    )
 
 
 def dragged(

@@ -27,13 +27,13 @@ function curveEditor(root, send) {
   const values = () =>
     drawn.values.map((value, n) => {
       const move = (sent[n] ?? 0) + (chosen.has(n) && !drawn.held[n] ? amount : 0);
-      return move ? value + clamp(move, ...drawn.room[n]) : value;
+      return move ? value + clamp(move * drawn.gains[n], ...drawn.room[n]) : value;
     });
 
   function describe(now) {
     if (!chosen.size) return HINTS[drawn.editable ? (drawn.map ? "map" : "line") : "viewer"];
     const [first, last] = [Math.min(...chosen), Math.max(...chosen)].map((n) => drawn.first + n + 1);
-    const by = amount ? `, moved by ${amount > 0 ? "+" : ""}${withUnit(written(amount), drawn.unit)}` : "";
+    const by = amount ? `, a shift of ${amount > 0 ? "+" : ""}${withUnit(written(amount), drawn.unit)}` : "";
     if (chosen.size > 1) return `${chosen.size} rules, from ${first} to ${last}${by}`;
     const [n] = chosen;
     const says = now[n] === drawn.values[n] ? drawn.says[n] : withUnit(written(now[n], drawn.decimals), drawn.unit);
@@ -76,7 +76,7 @@ function curveEditor(root, send) {
 
   /** Move the chosen rules, no further than the one with the most room can go. */
   function moveTo(wanted) {
-    const room = movable().map((n) => drawn.room[n].map((end) => end - (sent[n] ?? 0)));
+    const room = movable().map((n) => drawn.room[n].map((end) => end / drawn.gains[n] - (sent[n] ?? 0)));
     const [least, most] = [Math.min(0, ...room.map(([down]) => down)), Math.max(0, ...room.map(([, up]) => up))];
     amount = Number(clamp(wanted, least, most).toFixed(drawn.decimals));
     update();
@@ -97,7 +97,7 @@ function curveEditor(root, send) {
     if (drawn.map) return n >= 0 && finish();
     event.preventDefault();
     plot.setPointerCapture(event.pointerId);
-    gesture = { n, x: event.clientX, y: event.clientY, perPixel: picture.y.perPixel, extend: event.shiftKey };
+    gesture = { n, x: event.clientX, y: event.clientY, perPixel: picture.y.perPixel / (drawn.gains[n] ?? 1), extend: event.shiftKey };
   };
   plot.onpointermove = (event) => {
     if (!gesture) return;

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from brb_core.arrays import Floats
-from brb_core.editing.dragging import locked, overruled, pinned_marks, statement_kinds
+from brb_core.editing.dragging import curve_gains, locked, overruled, pinned_marks, statement_kinds
 from brb_core.editing.outcome import decimals_of
 from brb_core.explain.table import sayings
 from brb_core.families import family_named
@@ -131,6 +131,7 @@ def curve_drawing(model: Model, group: int, at: float | None, earlier: Mapping[s
         "first": int(rules[0]), "values": values.round(decimals + 3).tolist(), "labels": short_labels(base, group),
         "conditions": [base.labels[rule] for rule in rules],
         "says": [own if on else "no effect" for own, on in zip(says, base.active[rules], strict=True)],
+        "gains": (curve_gains(base) if has_curve and not group else np.ones(len(rules))).round(4).tolist(),
         "on": base.active[rules].tolist(),
         "held": np.where(held, "locked", np.where(fixed, "fixed by a statement", "")).tolist(),
         "room": np.column_stack([base.grades[0] - power, base.grades[-1] - power]).round(decimals + 3).tolist(),

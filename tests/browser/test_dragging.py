@@ -1,5 +1,7 @@
 """The curve editor, by mouse, keyboard and touch."""
 
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -51,13 +53,15 @@ def moves(workspace, project, revision):
 
 def test_a_dragged_point_moves_the_prediction_by_that_amount(project, visitor, workspace):
     visitor.open("rules")
-    amount = drag(visitor, handle(visitor, RULE), up=9)
-    drawn = value(handle(visitor, RULE))
-    assert amount > 50
-    visitor.sees("Rows touched").sees(f"(+{amount:.0f} kW)").press("Apply").sees("Saved as revision 2")
+    start = value(handle(visitor, RULE))
+    drawn = start + drag(visitor, handle(visitor, RULE), up=9)
+    assert drawn > start + 50
+    note = visitor.sees("Rows touched").page.get_by_label("Note for the history").get_attribute("placeholder")
+    amount = float(re.search(r"by \+(\d+) kW", note)[1])
+    visitor.sees(f"(+{amount:.0f} kW)").press("Apply").sees("Saved as revision 2")
     visitor.page.reload()
     visitor.settle()
-    assert value(handle(visitor, RULE)) == pytest.approx(drawn, abs=0.1 * amount)
+    assert value(handle(visitor, RULE)) == pytest.approx(drawn, abs=0.05 * amount)
     moved = moves(workspace, project, 2)
     assert moved == pytest.approx(amount * (np.arange(len(moved)) == RULE), abs=0.01)
     assert not visitor.sideways()
