@@ -12,19 +12,17 @@ from brb_core.editing.outcome import Outcome, outcome
 from brb_core.editing.rules import shift
 from brb_core.editing.structure import move_axis
 from brb_core.errors import InputError
-from brb_core.families.curve_reading import readings, rule_places
+from brb_core.families.curve_reading import rule_places
 from brb_core.model.model import Model
 from brb_core.rules.constraints import Constraint, Lock, described
 from brb_core.rules.parameters import split
 from brb_core.rules.rulebase import RuleBase
-from brb_core.rules.statements import Curve, Effect, Fixed, Point, Trend
 from brb_core.rules.variables import TrainingData
 from brb_core.training.curve.obeying import unmet
 from brb_core.training.limits import ClashError
 from brb_core.training.verdicts import stand_in_rows
 
 _HALVINGS = 6
-_AS_DRAWN = 0.01  # of the target's range
 
 
 def locked(model: Model) -> Bools:
@@ -182,74 +180,3 @@ def _as_far_as_allowed(
             continue
         low, high, best = (low, share, best) if broken else (share, high, made)
     return replace(best, besides=(f"The drag was held back to {low:.0%} of the way, {why}.", *best.besides))
-
-
-def statement_kinds(model: Model, group: int) -> list[str]:
-    """What `stretch_statement` can say about a group's rules.
-
-    Parameters
-    ----------
-    model : of any family.
-    group : the index of a group.
-    """
-    axis, *others = model.base.groups[group]
-    if others or axis.source < 0 or group in model.base.overrides:
-        return []
-    variable = model.base.variable(axis)
-    trends = [] if variable.period or variable.categories else ["rising", "falling"]
-    if not model.family.has_curve:
-        return trends
-    return ["as drawn", *trends] if group else [*["as drawn"] * bool(trends), *trends, "fixed"]
-
-
-def stretch_statement(model: Model, rules: Sequence[int], kind: str, at: float | None = None) -> Constraint:
-    """A statement about the stretch of one input that some rules cover.
-
-    Parameters
-    ----------
-    model : of any family.
-    rules : indices of rules of one group, from 0.
-    kind : one of `statement_kinds`. "as drawn" keeps the curve, or the mean effect, as it is there.
-        "fixed" sets the output to the stretch's mean.
-    at : the point of a curve at which effects are read; by default near half power.
-    """
-    base = model.base
-    groups = {base.group_of(rule) if 0 <= rule < len(base) else -1 for rule in rules}
-    if len(groups) != 1 or (group := min(groups)) < 0 or kind not in statement_kinds(model, group):
-        raise InputError("That statement cannot be made about these rules.")
-    (axis,), own = base.groups[group], np.unique(rules) - base.starts[group]
-    variable, first, last = base.variable(axis), int(own[0]), int(own[-1])
-    ends = (axis.references[first], axis.references[last])
-    if axis.boundaries:
-        ends = (axis.boundaries[first], axis.boundaries[last + 1])
-    names = tuple(variable.categories[k] for k in own) if variable.categories else ()
-    if kind == "as drawn" and not group:
-        rows = rule_places(base, 0)[first : last + 1]
-        points = tuple(zip(axis.references[first:], map(_rounded, model.predict(rows)), strict=False))
-        if first == last:
-            return Point(at={variable.name: ends[0]}, value=points[0][1])
-        return Curve(input=variable.name, points=points, tolerance=_AS_DRAWN)
-    if first == last and not names:
-        raise InputError("Select a stretch of two or more points for this statement.")
-    if kind in ("rising", "falling"):
-        return Trend(input=variable.name, direction="rising" if kind == "rising" else "falling", between=ends)
-    power, support = readings(base, at).power[base.grid(group)], base.support[base.grid(group)] + 1e-9
-    inside = np.isin(np.arange(len(axis)), own if names else range(first, last + 1))
-    mean = float(np.average(power[inside], weights=support[inside]))
-    if kind == "fixed":
-        if not variable.period:  # the curve is level beyond its ends
-            where = (
-                None if first == 0 else ends[0],
-                None if first > 0 and last == len(axis) - 1 else ends[1],
-            )
-        value = min(
-            _rounded(round(mean / (step := np.ptp(base.grades) / 1e4)) * step), float(base.grades[-1])
-        )
-        return Fixed(value=value, when={variable.name: names or (ends if variable.period else where)})
-    if inside.all() or (rest := np.average(power[~inside], weights=support[~inside])) <= 0:
-        raise InputError("An effect is measured against the rest of the input, so leave some points out.")
-    return Effect(input=variable.name, between=names or ends, percent=round(100 * float(mean / rest - 1), 1))
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.4g}")

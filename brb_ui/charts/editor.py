@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from brb_core.arrays import Floats
-from brb_core.editing.dragging import curve_gains, locked, overruled, pinned_marks, statement_kinds
+from brb_core.editing.dragging import curve_gains, locked, overruled, pinned_marks
 from brb_core.editing.outcome import decimals_of
+from brb_core.editing.stretches import statement_kinds
 from brb_core.explain.table import sayings
 from brb_core.families import family_named
 from brb_core.families.curve_reading import readings, with_groups

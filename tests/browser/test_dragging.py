@@ -61,7 +61,7 @@ def test_a_dragged_point_moves_the_prediction_by_that_amount(project, visitor, w
     visitor.sees(f"(+{amount:.0f} kW)").press("Apply").sees("Saved as revision 2")
     visitor.page.reload()
     visitor.settle()
-    assert value(handle(visitor, RULE)) == pytest.approx(drawn, abs=0.05 * amount)
+    assert value(handle(visitor, RULE)) == pytest.approx(drawn, abs=(drawn - start) / 9)  # one pixel
     moved = moves(workspace, project, 2)
     assert moved == pytest.approx(amount * (np.arange(len(moved)) == RULE), abs=0.01)
     assert not visitor.sideways()

@@ -9,10 +9,11 @@ import pytest
 from brb_core import Fixed, Lock, Trend
 from brb_core.data.prepare import Source, prepare_sources
 from brb_core.data.recipe import Recipe
-from brb_core.editing.dragging import dragged, dragged_mark, statement_kinds, stretch_statement
+from brb_core.editing.dragging import dragged, dragged_mark
 from brb_core.editing.effects import saying
 from brb_core.editing.outcome import outcome
 from brb_core.editing.rules import shift
+from brb_core.editing.stretches import statement_kinds, stretch_statement
 from brb_core.editing.structure import with_constraint
 from brb_core.errors import InputError
 from brb_core.families.curve_reading import readings, rule_places
@@ -157,9 +158,12 @@ def test_a_drag_breaks_no_lock_and_no_statement():
 def test_every_statement_about_a_stretch_can_be_obeyed():
     change, data = farm()
     model = change.model
-    for group, own in ((0, [0, 1]), (1, [2, 3, 4]), (2, [0])):
+    for rules in ([6], [5, 6, 7]):
+        drawn_now = stretch_statement(model, rules, "as drawn", data)
+        assert not unmet(with_constraint(model, drawn_now), data.X)
+    for group, own in ((0, [12, 13]), (1, [2, 3, 4]), (2, [0])):
         for kind in sorted(set(statement_kinds(model, group)) - {"falling"}):
-            said = stretch_statement(model, [model.base.starts[group] + k for k in own], kind)
+            said = stretch_statement(model, [model.base.starts[group] + k for k in own], kind, data)
             obeying = mended(with_constraint(model, said), data)
             assert said in obeying.constraints
             assert not unmet(obeying, data.X)

@@ -4,8 +4,9 @@ from typing import Any
 
 import streamlit as st
 
-from brb_core.editing.dragging import dragged, stretch_statement
+from brb_core.editing.dragging import dragged
 from brb_core.editing.outcome import written
+from brb_core.editing.stretches import stretch_statement
 from brb_core.errors import InputError
 from brb_core.services.constraints import add_constraint, rule_numbers
 from brb_core.services.editing import apply_edit, edit_note, original_revision
@@ -56,13 +57,12 @@ def show(context: Context, group: int) -> None:
 
 def _state(context: Context, rules: list[int], kind: str, at: float | None) -> None:
     """Save a statement about a stretch as it is drawn, and so any pending edit first."""
-    statement, revision = (
-        stretch_statement(pending_edit.working_model(context), rules, kind, at),
-        context.revision,
-    )
+    data, revision = context.data.training if context.data else None, context.revision
+    statement = stretch_statement(pending_edit.working_model(context), rules, kind, data, at)
     if pending := pending_edit.current(context):
         started = context.at(pending.revision).revision
         revision = apply_edit(context.workspace, started, pending.model, edit_note(pending.steps))
         pending_edit.keep(context, None)
+        confirm(f"Your edit was saved as revision {revision.number}.")  # in case the statement is refused
     saved = add_constraint(context.workspace, revision, statement)
     confirm(f"Saved as revision {saved.number}. {saved.note}.")
