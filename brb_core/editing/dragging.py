@@ -17,6 +17,7 @@ from brb_core.model.model import Model
 from brb_core.rules.constraints import Constraint, Lock, described
 from brb_core.rules.parameters import split
 from brb_core.rules.rulebase import RuleBase
+from brb_core.rules.statements import Trend
 from brb_core.rules.variables import TrainingData
 from brb_core.training.curve.obeying import unmet
 from brb_core.training.limits import ClashError
@@ -151,6 +152,18 @@ def pinned_marks(model: Model, group: int, position: int, *, boundary: bool) -> 
     return np.append(held, False) | np.append(False, held) if boundary else held
 
 
+def _put_out_of_order(before: Model, after: Model) -> list[Constraint]:
+    """The trends whose order of rules an edit spoils. That order is all that most families can keep."""
+
+    def worst(trend: Trend, base: RuleBase) -> float:
+        return max([0.0, *(base.expected[low] - base.expected[high] for low, high in trend.pairs(base))])
+
+    if before.family.has_curve:
+        return []
+    trends, noise = (c for c in before.constraints if isinstance(c, Trend)), 1e-9 * np.ptp(before.base.grades)
+    return [own for own in trends if worst(own, after.base) > worst(own, before.base) + noise]
+
+
 def _as_far_as_allowed(
     model: Model, moved: Callable[[float], Model], data: TrainingData | None, at: float | None
 ) -> Outcome:
@@ -161,7 +174,8 @@ def _as_far_as_allowed(
         made = outcome(model, moved(share), data, at)
         broken = unmet(made.model, X)
         already = unmet(model, X) if broken else {}
-        return made, [own for own in broken if own not in already]
+        newly = [own for own in broken if own not in already]
+        return made, newly or _put_out_of_order(model, made.model)
 
     try:
         made, broken = attempt(1)

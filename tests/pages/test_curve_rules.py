@@ -150,7 +150,7 @@ def test_a_drag_breaks_no_lock_and_no_statement():
     other = change_for("dd-ibrb").model
     made = dragged(other, [1], 30, None)
     assert "held back" in made.besides[0]
-    assert other.base.expected[1] < made.model.base.expected[1] < other.base.expected[1] + 30
+    assert other.base.expected[1] < made.model.base.expected[1] <= other.base.expected[2]
     edge = other.base.axes[0].references[1] + 1
     assert dragged_mark(other, 0, 0, 1, edge, None, boundary=True).model.base.axes[0].boundaries[1] == edge
 
