@@ -120,6 +120,16 @@ def quantity_of(name: str, unit: str = "", *, literal: bool = False) -> Quantity
     return next(rarer, _BY_MEASURE.get(measure.kind, "") if measure else "")
 
 
+def is_module_temperature(name: str, unit: str = "") -> bool:
+    """Whether a column is the temperature of a PV plant's modules, and not of the air.
+
+    Parameters
+    ----------
+    name, unit : as for `quantity_of`.
+    """
+    return quantity_of(name, unit) == "temperature" and bool(re.search("mod|cell|panel|array", name.lower()))
+
+
 def is_weather_or_unknown(name: str, unit: str = "") -> bool:
     """Whether a column may be weather: it is not the plant's own reading, a label or a part of the time."""
     return quantity_of(name, unit) in ("", *WEATHER) and not parts_named({0: name})

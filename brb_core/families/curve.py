@@ -120,8 +120,10 @@ class CurveFamily(Family):
     def as_fused(self, base: RuleBase) -> RuleBase:
         """A rule that is switched off has no effect: the curve runs straight across it, and an effect is even.
 
-        A group with no rule left stays out of the fusion.
+        A group with no rule left stays out of the fusion. A rule of the curve with no weight counts as off.
         """
+        if (weightless := base.active & (base.weights == 0) & (np.arange(len(base)) < base.starts[1])).any():
+            base = base.but(active=base.active & ~weightless)
         speaking = np.repeat(np.logical_or.reduceat(base.active, base.starts[:-1]), np.diff(base.starts))
         if (speaking == base.active).all():
             return base

@@ -1,13 +1,12 @@
 """The statements that usually hold for a wind turbine or a PV plant, with values from its own rows."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from brb_core.arrays import Floats
-from brb_core.data.quantities import is_total_sunlight, likely_unit, quantity_of
+from brb_core.data.quantities import is_module_temperature, is_total_sunlight, likely_unit, quantity_of
 from brb_core.data.units import conversion
 from brb_core.families.curve_reading import power_curve
 from brb_core.model.model import Model
@@ -152,7 +151,7 @@ def _for_sun(model: Model, data: TrainingData, source: int) -> Iterator[Offer]:
         yield Offer("Night", Fixed(value=0, when={sun.name: (None, dark[0])}), reason)
     yield Offer("Rising curve", Trend(input=sun.name), "More light never gives less power.")
     heats = _of_kind(base, "temperature")
-    modules = [own for own in heats if re.search("mod|cell|panel|array", base.inputs[own].name.lower())]
+    modules = [own for own in heats if is_module_temperature(base.inputs[own].name, base.inputs[own].unit)]
     near = np.abs(data.X[:, source] - steps[-1]) <= 0.05 * steps[-1]
     place = {sun.name: float(steps[-1])}
     for heat in (modules or heats)[:1]:

@@ -221,6 +221,8 @@ def test_a_rule_that_is_switched_off_has_no_effect(fitted):
         np.interp(marks[10], marks[[9, 11]], base.expected[[9, 11]])
     )
     assert readings(off).effect[rule] == 0
+    weightless = base.but(weights=np.where(np.arange(len(base)) == 10, 0, base.weights))
+    assert_allclose(power_curve(weightless, marks), power_curve(off, marks))
     assert (
         np.abs(model.but(base=off).predict(np.array(base.usual)) - model.predict(np.array(base.usual))).max()
         < 150

@@ -204,3 +204,10 @@ def test_a_pv_plant_obeys_a_temperature_slope_and_a_rating_together(sample, tmp_
         assert largest_fall(
             model.predict, anywhere(X, np.random.default_rng(0)), 0, np.linspace(0, 1200, 100)
         ) <= 1e-6 * np.ptp(y)
+
+
+def test_hot_modules_do_not_stand_in_for_sunshine():
+    rows = SAMPLES["simulated_pv"].prepare().training
+    model = fit_model(rows).model
+    assert Trend(input="Module temperature [°C]", direction="falling", assumed=True) in model.constraints
+    assert largest_fall(model.predict, rows.X[::50], 2, np.linspace(70, -10, 50)) <= 1e-6 * np.ptp(rows.y)

@@ -1,4 +1,4 @@
-"""What a new curve model takes for granted: that power rises with wind or sunshine, and stops in a storm.
+"""What a new curve model takes for granted: more power with wind or sun, less with heat, and none in a storm.
 
 Each assumption is an ordinary statement, marked as assumed, so that people see it and can remove it.
 """
@@ -11,11 +11,11 @@ from scipy.optimize import isotonic_regression
 
 from brb_core.arrays import Floats
 from brb_core.construction.curve import plain_curve, spread_references
-from brb_core.data.quantities import quantity_of
+from brb_core.data.quantities import is_module_temperature, quantity_of
 from brb_core.rules.constraints import Constraint
 from brb_core.rules.matching import match
 from brb_core.rules.rulebase import find_input
-from brb_core.rules.statements import Curve, Fixed, Trend
+from brb_core.rules.statements import Curve, Effect, Fixed, Slope, Trend
 from brb_core.rules.variables import TrainingData, Variable
 from brb_core.training.curve.overrides import overlap
 
@@ -26,7 +26,7 @@ _REAL_FALL = 0.1  # of the range
 
 
 def assumed_statements(data: TrainingData, lead: int, constraints: Sequence[Constraint]) -> list[Constraint]:
-    """The cut-out and the trend of the curve's input, unless a person has stated them.
+    """The cut-out, the trend of the curve's input and a module's loss with heat, unless a person has stated them.
 
     Parameters
     ----------
@@ -58,7 +58,25 @@ def assumed_statements(data: TrainingData, lead: int, constraints: Sequence[Cons
         marks, values = np.array(own.points).T
         if trend.direction == "rising" and values[-1] < values.max():
             trend = trend.but(between=(None, float(marks[values == values.max()][-1])))
-    return [*found, *filter(None, [trend])]
+    return [
+        *found,
+        *filter(None, [trend]),
+        *(_heat_losses(data, constraints) if kind == "irradiance" else ()),
+    ]
+
+
+def _heat_losses(data: TrainingData, constraints: Sequence[Constraint]) -> list[Trend]:
+    """Modules are hot because the sun shines. Left free, their rules would learn that heat gives power."""
+    stated = {
+        find_input(data.inputs, own.input) for own in constraints if isinstance(own, Trend | Slope | Effect)
+    }
+    return [
+        Trend(input=own.name, direction="falling", assumed=True)
+        for source, own in enumerate(data.inputs)
+        if source not in stated
+        and not (own.categories or own.period)
+        and is_module_temperature(own.name, own.unit)
+    ]
 
 
 def is_overruled(
