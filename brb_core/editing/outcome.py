@@ -6,17 +6,15 @@ import numpy as np
 
 from brb_core.arrays import Bools, Floats
 from brb_core.editing.curve import edited_rules, within_statements
-from brb_core.editing.rules import expecting
-from brb_core.families.curve_reading import readings, rule_places
+from brb_core.families.curve_reading import rule_places
 from brb_core.model.model import Model
 from brb_core.rules.constraints import described
 from brb_core.rules.rulebase import RuleBase
-from brb_core.rules.statements import Fixed, Trend
+from brb_core.rules.statements import Fixed
 from brb_core.rules.variables import TrainingData
 from brb_core.text import listing, quantity
 from brb_core.training.curve.layout import for_statements
 from brb_core.training.curve.obeying import unmet
-from brb_core.training.curve.problem import locked_rules
 from brb_core.training.verdicts import stand_in_rows
 
 _NOTICEABLE = 5e-4  # of the grades' range
@@ -70,7 +68,7 @@ def outcome(before: Model, asked: Model, data: TrainingData | None, at: float | 
     data : the training rows, if there are any.
     at : the point of a curve at which effects are read; by default near half power.
     """
-    kept = within_statements(before, _neighbours_pushed(before, asked, at), data)
+    kept = within_statements(before, asked, data)
     if not (before.family.has_curve and kept.family.has_curve):
         return Outcome(kept)
     alike = before.base.groups == asked.base.groups == kept.base.groups
@@ -90,25 +88,6 @@ def outcome(before: Model, asked: Model, data: TrainingData | None, at: float | 
         why = described([c for c in unmet(laid_out, X) if c not in already], kept.base) or "the statements"
         besides += _gave_way(laid_out, kept, edited_rules(before.base, laid_out.base), at, why)
     return Outcome(kept, moved, tuple(besides))
-
-
-def _neighbours_pushed(before: Model, asked: Model, at: float | None) -> Model:
-    """An edited rule that passes its neighbours, against a trend, takes them along. Nothing else need move then."""
-    base = asked.base
-    if not asked.family.has_curve or base.groups != before.base.groups:
-        return asked
-    own = edited_rules(before.base, base)
-    free = ~own & ~locked_rules(asked.expert, asked.constraints)
-    for trend in (c for c in asked.constraints if isinstance(c, Trend)):
-        pairs, now = trend.pairs(base), readings(base, at).power
-        goals, moving = now.copy(), own.copy()
-        for order, sign in ((pairs, 1), ([(b, a) for a, b in reversed(pairs)], -1)):
-            for a, b in order:
-                if moving[a] and free[b] and sign * (goals[a] - goals[b]) > 0:
-                    goals[b], moving[b] = goals[a], True
-        if pushed := np.flatnonzero(moving & ~own).tolist():
-            base = expecting(base, pushed, goals[pushed], at=at)
-    return asked if base is asked.base else asked.but(base=base, expert=base)
 
 
 def _at_each_rule(places: RuleBase, model: Model, at: float | None) -> Floats:

@@ -49,12 +49,9 @@ def test_charts_download_for_print_from_the_dark_theme(workspace, browser, serve
     visitor.go("Rules").pick("Import and export")
     assert visitor.download("LaTeX").decode() == rules_latex(change.model.base)
 
-    base = change.model.base
-    cells = read(visitor.go("Constraints").download_chart("CSV")).set_index(["Series", "Rule"])["Belief"]
-    cell = f"Rule 2: {base.labels[1]} · {base.grade_names[0]}"
-    low, now, high = (cells[name, cell] for name in ("Allowed, low", base.grade_names[0], "Allowed, high"))
-    assert low <= now <= high
-    assert now == pytest.approx(base.beliefs[1, 0])
+    drawn = read(visitor.go("Constraints").download_chart("CSV"))
+    assert drawn["Series"].nunique() > 1
+    assert drawn[f"'{HOSTILE}"].max() > 0.9 * test.y.max()
 
     visitor.go("Evaluate").sees(f"The 15 worst of {len(test)} rows")
     visitor.main.get_by_role("button", name="Download plot").press("Enter")

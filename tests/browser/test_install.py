@@ -26,7 +26,13 @@ def test_the_wheel_serves_the_dashboard_from_any_folder(browser, tmp_path):
     with Server(
         tmp_path / "workspace", command=command, cwd=tmp_path, env={"PYTHONPATH": str(site)}
     ) as server:
-        visitor = Visitor(browser, server).open("rules").sees("On their own").go("Home").sees("Typical error")
+        visitor = (
+            Visitor(browser, server)
+            .open("rules")
+            .sees("The power curve runs from")
+            .go("Home")
+            .sees("Typical error")
+        )
         assert b"Constraint audit" in visitor.download("Report")
         assert not visitor.outside
     assert list(site.rglob("*.nbi")), "the installed copy ran, and cached its kernels"

@@ -129,7 +129,9 @@ def test_they_hold_through_an_edit(turbine, edit):
 def test_they_hold_through_reduction_which_keeps_rated_power(turbine):
     for model in (turbine.first, turbine.model):
         smaller = with_expert_rules(
-            model, reduced(model.base, weight_sweep(model.base, turbine.rows), 1.0), turbine.rows
+            model,
+            reduced(model.base, weight_sweep(model.base, turbine.rows), 1.0, model.constraints),
+            turbine.rows,
         )
         assert smaller.base.active.sum() < model.base.active.sum() - 10
         assert smaller.predict(np.array([[15.0, 230, 12]]))[0] > 1850

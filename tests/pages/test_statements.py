@@ -145,7 +145,8 @@ def test_the_usual_statements_hold_together_and_cost_little(workspace, sample, n
     for offer in offers:
         revision = add_constraint(workspace, revision, offer.statement)
     model = workspace.model(project, revision.number)
-    assert [finding.met for finding in audit_model(model, training.X)] == [True] * 4
+    assert {offer.statement for offer in offers} < set(model.constraints)
+    assert all(finding.met for finding in audit_model(model, training.X))
     assert usual_statements(model, training) == []
     assert revision.scores["validation"] - first.scores["validation"] < 0.005 * training.target.span
 

@@ -9,7 +9,7 @@ from brb_core.model.model import Model
 from brb_core.model.settings import Smoothing
 from brb_core.rules.constraints import Constraint, Constraints, is_assumed
 from brb_core.rules.rulebase import RuleBase
-from brb_core.rules.statements import Claim, Trend
+from brb_core.rules.statements import Claim, Effect, Slope, Trend
 from brb_core.rules.variables import TrainingData
 from brb_core.training.curve.assumptions import is_overruled
 from brb_core.training.curve.layout import for_statements, without
@@ -149,6 +149,10 @@ def nearest_obeying(
     )
     held = nothing if held is None else held
     attempts = [] if edited is None else [(base, held | edited)]
+    if edited is not None and all(isinstance(own, Slope | Effect) for own in unmet(model, X, COMFORTABLY)):
+        attempts.insert(
+            0, (base, held | edited | (np.arange(len(base)) < base.starts[1]))
+        )  # the curve can stay
     for start, still in [*attempts, (base, held), (_wholly_reliable(base, ~held), held)]:
         result = model.but(base=start)
         for _ in range(_PROBINGS):

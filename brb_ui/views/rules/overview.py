@@ -87,6 +87,15 @@ def summary(context: Context, group: int) -> None:
         st.page_link("pages/constraints.py", label="Change it on Constraints", icon=":material/rule:")
 
 
+def pictures(context: Context, group: int, source: int) -> None:
+    """The summary and the charts together; or with an edit pending, its preview along `source`."""
+    if pending_edit.current(context):
+        pending_edit.review(context, source)
+        return
+    summary(context, group)
+    charts(context, group)
+
+
 def charts(context: Context, group: int) -> None:
     """The beliefs as bars, and the mean prediction along the input."""
     model = pending_edit.working_model(context)

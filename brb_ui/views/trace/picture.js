@@ -28,10 +28,11 @@ function typeset(part) {
   if (typeof part === "string") return OPERATORS.includes(part) ? span("sign", ` ${part} `) : span("atom", part);
   const [kind, ...parts] = part;
   if (kind === "word") return element("i", "", parts[0]);
-  const [first, second] = parts.map(typeset);
+  const typed = parts.map(typeset); // once: long sums nest deeply, and twice would double the work at each level
+  const [first, second] = typed;
   if (kind === "over") return span("over", span("top", first), span("unseen", " over "), span("bottom", second));
   if (kind === "power") return span("power", first, span("unseen", " to the power "), element("sup", "", second));
-  return span("row", ...parts.map(typeset));
+  return span("row", ...typed);
 }
 
 function workingOf(scene, grade) {
