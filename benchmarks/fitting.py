@@ -36,7 +36,7 @@ def refit(data: DataSet) -> None:
     X, y = data.train
     sun, heat = (str(name) for name in X.columns[:2])
     model, hgb = BRBRegressor().fit(X, y).model_, seconds(lambda: HistGradientBoostingRegressor().fit(X, y))
-    rows = TrainingData(X.to_numpy(), y.to_numpy(dtype=np.float64), model.base.inputs, model.base.target)
+    rows = TrainingData(X.to_numpy(), np.asarray(y, dtype=np.float64), model.base.inputs, model.base.target)
     statements = (
         Fixed(value=0, when={sun: (None, 20)}), Slope(input=heat, percent=-0.4),
         Point(at={sun: 800, heat: 25}, value=2400),
