@@ -3,26 +3,115 @@
 Kernels are serial and release the GIL, and a thread pool runs them side by side: numba's own
 `parallel=True` aborts the process when two threads enter it. Numba checks a cached kernel against
 its own source file only, so kernels that call each other share a file.
+
+Loading numba takes longer than a small job, so it is imported only when a kernel first runs.
 """
 
 import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache, update_wrapper
+from itertools import count as counter
 from typing import Any, TypeVar, cast
-
-import numba
-from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 CORES = min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+_ROWS_WITHOUT_NUMBA = 500_000  # NumPy matches or fuses so many in about the time that numba takes to load
+
+_rows_done = 0
+_preparing = threading.RLock()
+_listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
+
+
+class Kernel:
+    """A function that is compiled on first use. Other kernels can call it.
+
+    Parameters
+    ----------
+    function : the source, which stays available as `py_func`.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.py_func = function
+        self._dispatcher: Any = None
+
+    @property
+    def dispatcher(self) -> Any:
+        """Numba's function. With no writable place for its cache, it is compiled in each process."""
+        if self._dispatcher is None:
+            with _preparing:
+                self._dispatcher = self._dispatcher or _dispatcher_of(self.py_func)
+        return self._dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.dispatcher._numba_type_
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return (self._dispatcher or self.dispatcher)(*arguments, **named)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(Function, Kernel(function))
+
+
+def worth_compiling(rows: int) -> bool:
+    """Whether to run a kernel, or NumPy code that gives the very same numbers and needs no numba.
+
+    Parameters
+    ----------
+    rows : how many rows are to be done. They add up over the life of the process.
+    """
+    global _rows_done
+    _rows_done += rows
+    return _rows_done > _ROWS_WITHOUT_NUMBA or _numba.cache_info().currsize > 0
+
+
+@cache
+def _numba() -> Any:
+    """Numba, set to announce what it compiles."""
+    import numba
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, started: event.Event) -> None:
+            function = started.data["dispatcher"].py_func
+            if (announce := _listener.get()) and function.__module__.startswith("brb_core"):
+                announce()
+
+        def on_end(self, ended: event.Event) -> None:
+            """Only the start of a compilation is announced."""
+
+    event.register("numba:compile", Announcer())
+    return numba
+
+
+def _dispatcher_of(function: Callable[..., Any]) -> Any:
+    dispatcher = _numba().njit(nogil=True, error_model="numpy")(function)
+    if dispatcher is function:  # NUMBA_DISABLE_JIT is set
+        return function
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:  # neither the package's folder nor the user's cache folder can be written
+        return dispatcher
+    # A disk may also fill up, or hold a cache that another account wrote.
+    store = dispatcher._cache
+    for name in ("load_overload", "save_overload"):
+        setattr(store, name, _without_disk_errors(getattr(store, name)))
+    return dispatcher
+
+
+def _without_disk_errors(function: Callable[..., Any]) -> Callable[..., Any]:
+    def attempt(*arguments: Any) -> Any:
+        with suppress(OSError):
+            return function(*arguments)
+
+    return attempt
 
 
 @cache
@@ -44,23 +133,12 @@ def in_chunks(work: Callable[[slice], None], count: int, size: int) -> None:
         future.result()
 
 
-class _CompileListener(event.Listener):  # type: ignore[misc]
-    def __init__(self, tell: Callable[[str], None]) -> None:
-        self._tell = tell
-        self._thread, self._steps = threading.get_ident(), 0
-
-    def on_start(self, started: event.Event) -> None:
-        function = started.data["dispatcher"].py_func
-        if threading.get_ident() == self._thread and function.__module__.startswith("brb_core"):
-            self._steps += 1
-            self._tell(f"Compiling for this computer, needed only once: step {self._steps}")
-
-    def on_end(self, ended: event.Event) -> None:
-        """Only the start of a compilation is announced."""
-
-
 @contextmanager
 def announce_compiling(tell: Callable[[str], None]) -> Iterator[None]:
     """Call `tell` with a sentence whenever this thread has to compile a kernel."""
-    with event.install_listener("numba:compile", _CompileListener(tell)):
+    steps = counter(1)
+    token = _listener.set(lambda: tell(f"Compiling for this computer, needed only once: step {next(steps)}"))
+    try:
         yield
+    finally:
+        _listener.reset(token)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy.optimize import brentq, isotonic_regression
+import scipy
 
 from brb_core.arrays import Bools, Floats, Ints
 from brb_core.construction.beliefs import gibm, observed_beliefs
@@ -90,7 +90,9 @@ def expecting(base: RuleBase, rules: Sequence[int], goals: Floats, *, at: float 
         if abs(start := excess(0, *case)) > 1e-12 * reach:
             end = -reach if start > 0 else reach
             amount = (
-                brentq(excess, 0, end, case, xtol=1e-14 * reach) if start * excess(end, *case) < 0 else end
+                scipy.optimize.brentq(excess, 0, end, case, xtol=1e-14 * reach)
+                if start * excess(end, *case) < 0
+                else end
             )
             beliefs[case[0]] = slid(case[0], amount)
     return base.but(beliefs=np.clip(beliefs, 0, 1))
@@ -195,7 +197,9 @@ def order_rules(base: RuleBase, rules: Sequence[int], along: int = -1, *, rising
     goals = np.nan_to_num(expectations(base))
     for line, chosen, _, _ in _lines(base, rules, along):
         own = line[chosen]
-        goals[own] = isotonic_regression(goals[own], weights=base.support[own] + 1, increasing=rising).x
+        goals[own] = scipy.optimize.isotonic_regression(
+            goals[own], weights=base.support[own] + 1, increasing=rising
+        ).x
     return expecting(base, rules, goals[list(rules)])
 
 

@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from brb_core.arrays import Bools, Floats
-from brb_core.compiled import in_chunks
+from brb_core.compiled import in_chunks, worth_compiling
 from brb_core.construction.axes import reference_values
 from brb_core.construction.curve import (
     explained_by_each,
@@ -25,7 +25,13 @@ from brb_core.errors import InputError
 from brb_core.families.base import BUILD_ROWS, CHUNK_ROWS, Family, Inference, blank_base
 from brb_core.families.options import BuildOptions
 from brb_core.rules.activation import blend_neighbours
-from brb_core.rules.curve_kernels import Pieces, blended_rules, fuse_factors, solve_tilts
+from brb_core.rules.curve_kernels import (
+    Pieces,
+    blended_rules,
+    fuse_factors,
+    fuse_factors_uncompiled,
+    solve_tilts,
+)
 from brb_core.rules.fusion import Evidence
 from brb_core.rules.matching import Matching, interval_of, match_fast
 from brb_core.rules.rulebase import Axis, RuleBase
@@ -154,9 +160,10 @@ class CurveFamily(Family):
         base, out = self.as_fused(base), np.empty(len(X))
         factors = rule_factors(base.beliefs, base.weights, doubts_of(base), base.unassigned)
         groups, grades = speaking_groups(base), tuple(base.grades.tolist())
+        fuse = fuse_factors if worth_compiling(len(X)) else fuse_factors_uncompiled
 
         def fill(rows: slice) -> None:
-            fuse_factors(factors, matched_pieces(base, X[rows], groups), grades, out[rows])
+            fuse(factors, matched_pieces(base, X[rows], groups), grades, out[rows])
 
         in_chunks(fill, len(X), CHUNK_ROWS // 2)
         return out

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from brb_core.arrays import Floats
 from brb_core.data.recipe import Recipe
@@ -128,7 +128,7 @@ class Model:
         if not self.calibration or not missing.any():
             return offsets
         cost = np.sqrt(missing @ np.square(self.calibration.missing_cost))[:, None]
-        side = ndtri(probabilities)
+        side = scipy.special.ndtri(probabilities)
         return np.where((cost > 0) & (side != 0), np.sign(side) * np.hypot(offsets, cost * side), offsets)
 
     def bounded(self, X: Floats, predicted: Floats, edges: Floats) -> Floats:

@@ -4,6 +4,7 @@
 unrolled. The price is one compilation for each number of grades.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -90,6 +91,32 @@ def jacobian(
             slopes = derivatives.slopes[rule, :count] @ (pull[row] / blend[row, :-2])
             out[row, at : at + count] += shares[row, corner] * slopes
     return out
+
+
+def fuse_factors_uncompiled(factors: Floats, pieces: Pieces, grades: tuple[float, ...], out: Floats) -> None:
+    """`fuse_factors` with no numba to load. It keeps that order of operations, so every bit is the same.
+
+    Parameters
+    ----------
+    factors, pieces, grades : as for `predict_from_factors`.
+    out : receives the predictions, shape (rows,).
+    """
+    lower, upper, shares, first = pieces
+    middle, product = (grades[0] + grades[-1]) / 2, np.ones((factors.shape[1], len(out)))
+    for i, end in pairwise(first):
+        a, b, s = lower[i], upper[i], shares[i]
+        if end - i == 1:
+            product *= (1 - s) * factors[a].T + s * factors[b].T
+            continue
+        near, far = ((1 - s) * factors[a + c].T + s * factors[b + c].T for c in (lower[i + 1], upper[i + 1]))
+        product *= (1 - shares[i + 1]) * near + shares[i + 1] * far
+    total = product[-2] - product[-1]
+    moment = total * middle
+    for assigned, grade in zip(product[:-2] - product[-2], grades, strict=True):
+        total, moment = total + assigned, moment + assigned * grade
+    out[:] = np.divide(moment, total, out=np.full(len(out), middle), where=total > 0).clip(
+        grades[0], grades[-1]
+    )
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brb_core.arrays import Floats, Ints
-from brb_core.compiled import kernel
+from brb_core.compiled import kernel, worth_compiling
 from brb_core.rules.rulebase import Axis
 
 
@@ -66,10 +66,14 @@ def match(axis: Axis, period: float | None, values: Floats) -> Matching:
     values = values % period if period else values
     if axis.boundaries is not None:
         return match_intervals(np.array(axis.boundaries), np.array(axis.references), values)
-    knots, positions = _unrolled(np.array(axis.references), period)
+    return Matching(*_neighbours(np.array(axis.references), period, values), np.ones(len(values)))
+
+
+def _neighbours(references: Floats, period: float | None, values: Floats) -> tuple[Ints, Ints, Floats]:
+    """The positions on either side of each value, and its share in the upper one."""
+    knots, positions = _unrolled(references, period)
     left = np.clip(np.searchsorted(knots, values, side="right") - 1, 0, len(knots) - 2)
-    share = triangular_membership(values, knots[left], knots[left + 1])
-    return Matching(positions[left], positions[left + 1], share, np.ones(len(values)))
+    return positions[left], positions[left + 1], triangular_membership(values, knots[left], knots[left + 1])
 
 
 def interval_of(boundaries: Floats, values: Floats) -> Ints:
@@ -109,9 +113,11 @@ def match_fast(references: Floats, period: float | None, values: Floats, out: Ma
     values : shape (rows,), in the same unit as the references.
     out : receives the positions and shares.
     """
-    knots, positions = _unrolled(references, period)
     values = np.array(values % period if period else values)
-    _match_neighbours(knots, positions, values, out.lower, out.upper, out.share)
+    if worth_compiling(len(values)):
+        _match_neighbours(*_unrolled(references, period), values, out.lower, out.upper, out.share)
+    else:
+        out.lower[:], out.upper[:], out.share[:] = _neighbours(references, period, values)
 
 
 def empty_matching(axes: int, rows: int) -> Matching:

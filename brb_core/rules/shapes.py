@@ -1,7 +1,7 @@
 """The nearest beliefs of a given shape, by isotonic regression. Each row keeps its sum."""
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from brb_core.arrays import Bools, Floats
 
@@ -14,7 +14,7 @@ def monotone(beliefs: Floats, *, rising: bool) -> Floats:
     beliefs : shape (rules, grades).
     rising : True for rows that never fall.
     """
-    return np.array([isotonic_regression(row, increasing=rising).x for row in beliefs])
+    return np.array([scipy.optimize.isotonic_regression(row, increasing=rising).x for row in beliefs])
 
 
 def is_single_peaked(beliefs: Floats, tolerance: float = 1e-9) -> Bools:
@@ -48,5 +48,8 @@ def single_peaked(beliefs: Floats) -> Floats:
 
 
 def _peak_near(row: Floats, cut: int) -> Floats:
-    rising, falling = isotonic_regression(row[:cut]), isotonic_regression(row[cut:], increasing=False)
+    rising, falling = (
+        scipy.optimize.isotonic_regression(row[:cut]),
+        scipy.optimize.isotonic_regression(row[cut:], increasing=False),
+    )
     return np.concatenate([rising.x, falling.x])

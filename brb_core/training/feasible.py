@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
+import scipy
 
 from brb_core.arrays import Bools, Floats, Ints
 from brb_core.rules.constraints import Constraints, Distance, Trend
@@ -175,7 +175,7 @@ def _spans(base: RuleBase, cells: RuleLimits, grades: Floats, rule: int) -> list
             low, high = split(base, cells.lower).beliefs[rule], split(base, cells.upper).beliefs[rule]
             steps = np.zeros((count - 1, count))
         ends = [
-            linprog(
+            scipy.optimize.linprog(
                 sign * grades, steps, np.zeros(count - 1), np.ones((1, count)),
                 cells.totals[rule : rule + 1], list(zip(low.tolist(), high.tolist(), strict=True)),
                 options={"primal_feasibility_tolerance": 1e-10},

@@ -4,7 +4,7 @@ Each function returns a new array. Vectors are laid out as in `brb_core.rules.pa
 """
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from brb_core.arrays import Bools, Floats, Ints
 from brb_core.rules.shapes import is_single_peaked
@@ -42,8 +42,8 @@ def project_on_peak(beliefs: Floats, peak: int) -> Floats:
     beliefs : one rule's, shape (grades,).
     peak : the index of the grade that must be highest.
     """
-    rising = isotonic_regression(beliefs[:peak]).x
-    falling = isotonic_regression(beliefs[peak + 1 :], increasing=False).x
+    rising = scipy.optimize.isotonic_regression(beliefs[:peak]).x
+    falling = scipy.optimize.isotonic_regression(beliefs[peak + 1 :], increasing=False).x
     pooled = np.concatenate([beliefs[peak : peak + 1], np.sort(np.concatenate([rising, falling]))[::-1]])
     height = (np.cumsum(pooled) / np.arange(1, len(pooled) + 1)).max()
     return np.asarray(np.minimum(np.concatenate([rising, [height], falling]), height))

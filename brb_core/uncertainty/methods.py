@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
-from scipy.special import ndtr, ndtri
+import scipy
 
 from brb_core.arrays import Floats
 from brb_core.errors import InputError
@@ -80,7 +79,7 @@ def kde_distribution(at: Floats, misses: Floats, width: float) -> Floats:
     misses : the errors e, actual − predicted, shape (rows,), in the same unit.
     width : the bandwidth d, in the same unit, above 0.
     """
-    return np.asarray(ndtr((at[:, None] - misses) / width).mean(axis=1))
+    return np.asarray(scipy.special.ndtr((at[:, None] - misses) / width).mean(axis=1))
 
 
 def conformal_quantiles(misses: Floats, probabilities: Floats) -> Floats:
@@ -109,7 +108,7 @@ def gaussian_quantiles(misses: Floats, probabilities: Floats) -> Floats:
     misses : the errors, actual − predicted, shape (rows,), in the target's unit.
     probabilities : shape (probabilities,), rising, between 0 and 1.
     """
-    return np.asarray(misses.mean() + misses.std() * ndtri(probabilities))
+    return np.asarray(misses.mean() + misses.std() * scipy.special.ndtri(probabilities))
 
 
 def bootstrap_quantiles(misses: Floats, probabilities: Floats) -> Floats:
@@ -160,7 +159,7 @@ def quantile_regression(predicted: Floats, misses: Floats, probabilities: Floats
     basis = np.array([np.interp(predicted, knots, unit) for unit in np.eye(len(knots))])
     scale = float(np.std(misses)) or 1.0
     fits = [
-        linprog(-misses / scale, A_eq=basis, b_eq=(1 - p) * basis.sum(axis=1), bounds=(0, 1))
+        scipy.optimize.linprog(-misses / scale, A_eq=basis, b_eq=(1 - p) * basis.sum(axis=1), bounds=(0, 1))
         for p in probabilities
     ]
     return Offsets(knots, np.column_stack([-scale * fit.eqlin.marginals for fit in fits]))

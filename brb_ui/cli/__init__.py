@@ -1,5 +1,6 @@
 """The `brb` command. Each subcommand imports what it needs when it runs, so `--help` is quick."""
 
+import gc
 import sys
 
 import typer
@@ -29,6 +30,7 @@ cli.command("restore")(backup.restore)
 
 def main() -> None:
     """Run the command. Bad input exits with status 2 and one message."""
+    gc.set_threshold(50_000)  # importing makes many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

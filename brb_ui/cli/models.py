@@ -7,7 +7,6 @@ from brb_core.data.prepare import Prepared
 from brb_core.files import read_bytes
 from brb_core.model.model import Model
 from brb_core.model.modelfile import from_json
-from brb_core.services.projects import open_revision, project_named
 from brb_ui.cli.common import existing_workspace
 
 
@@ -18,6 +17,8 @@ def open_model(path: Path) -> Model:
 
 def open_project(name: str, folder: Path) -> tuple[Model, Prepared | None]:
     """The named project's approved revision, or else its current one, with its rows."""
+    from brb_core.services.projects import open_revision, project_named
+
     workspace = existing_workspace(folder)
     project = project_named(workspace, name)
     which = "the approved one" if project.approved else "the current one, as none is approved"

@@ -288,6 +288,9 @@ def test_fusing_factors(tilted):
     curve_kernels.fuse_factors(factors, pieces, tuple(space.levels.tolist()), out)
     assert_same(out, curve_kernels.predict_from_factors(factors, pieces, space.levels))
     assert np.ptp(out) > 0.2
+    uncompiled = np.empty_like(out)
+    curve_kernels.fuse_factors_uncompiled(factors, pieces, tuple(space.levels.tolist()), uncompiled)
+    assert uncompiled.tobytes() == out.tobytes()
 
 
 @compares(curve_kernels.add_jacobian, curve_kernels.jacobian)
