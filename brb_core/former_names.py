@@ -84,6 +84,7 @@ RENAMED = {
         "carried_constraints": "brb_core.model.model:carried_constraints",
         "dropped_constraints": "brb_core.model.model:dropped_constraints",
     },
+    "brb_ui.cli.models": {"project_named": "brb_core.services.projects:project_named"},
     "brb_ui.views.constraints": {"show_price": "show_cost"},
     "brb_ui.views.data.draft": {"Draft": "DataChoices"},
     "brb_ui.views.data.source": {"forget_drafts": "forget_choices"},
