@@ -12,7 +12,18 @@ import brb_core
 from tests.test_docs import PAGES, blocks
 
 # Every public class and function in these is held to it, whether or not an example imports it.
-WHOLE = ["editing", "estimator", "explain", "exports", "forecast", "model", "services", "workspace.store"]
+WHOLE = [
+    "editing",
+    "estimator",
+    "explain",
+    "exports",
+    "forecast",
+    "model",
+    "services",
+    "workspace.store",
+    "workspace.revisions",
+    "workspace.contents",
+]
 
 
 def promised():

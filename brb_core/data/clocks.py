@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from brb_core.arrays import Floats, Ints
 from brb_core.data.options import offset_name, zone_named
 from brb_core.data.reading.stamps import MINUTE, NO_TIME
-from brb_core.data.reading.zones import as_index, as_numbers
+from brb_core.data.reading.zones import Localiser, as_index, as_numbers
 from brb_core.data.recipe import Shift
 from brb_core.data.series import Series
 
@@ -86,3 +87,17 @@ def lateness(series: Series, shifts: Sequence[Shift]) -> Ints:
     for shift in shifts:
         minutes[from_time(series, shift.since) if shift.since else slice(None)] = shift.minutes
     return np.rint(minutes * MINUTE).astype(np.int64)
+
+
+def placed(times: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
+    """Times in a zone. Those that have none are its clock's, in the order of their file."""
+    if times.tz is not None:
+        return times.tz_convert(zone)
+    falling = len(times) > 1 and bool(times[0] > times[-1])
+    return Localiser(zone, falling=falling).place(as_numbers(times)).rename(times.name)
+
+
+def on_clock(series: Series, zone: tzinfo) -> Series:
+    """Rows with their times in a zone, whether they had offsets, another zone or none."""
+    times = (series if series.offsets is None else in_zone(series, "UTC")).times("Placing rows in time")
+    return replace(series, frame=series.frame.set_axis(placed(times, zone)), offsets=None)

@@ -37,11 +37,9 @@ def project_named(workspace: Workspace, name: str) -> Project:
     workspace : the workspace that holds the project, acting as whoever asks.
     name : its exact name, or its id.
     """
-    projects = workspace.projects()
-    for project in projects:
-        if name in (project.name, project.id):
-            return project
-    names = listing(f"“{project.name}”" for project in projects) or "none"
+    if found := workspace.find(name):
+        return found
+    names = listing(f"“{project.name}”" for project in workspace.projects()) or "none"
     raise InputError(f"There is no project called “{name}”. The projects are {names}.")
 
 

@@ -11,10 +11,11 @@ from pydantic import AwareDatetime, Field, ValidationError
 from brb_core.errors import InputError
 from brb_core.model.modelfile import from_json
 from brb_core.records import Record, describe_invalid
+from brb_core.workspace.carrying import add_records, write_records
 from brb_core.workspace.store import Project, Workspace, new_id, now, put_file, unpack, unused_name
 
 FORMAT = "brb-project"
-VERSION = 1
+VERSION = 2
 _Number = Annotated[int, Field(ge=1, le=2**31)]
 
 
@@ -61,10 +62,11 @@ class _Manifest(Record):
     events: tuple[_Event, ...]
     jobs: tuple[_Job, ...]
     artifacts: tuple[str, ...]
+    records: tuple[str, ...] = ()  # the tables under records/. Version 1 has none
 
 
 def export_project(workspace: Workspace, project: str) -> bytes:
-    """A project's data, revisions, history, runs and results."""
+    """A project's data, revisions, history, runs and results, and a plant's records."""
     workspace.project(project)
     buffer = io.BytesIO()
     with (
@@ -90,7 +92,7 @@ def export_project(workspace: Workspace, project: str) -> bytes:
             "format": FORMAT, "version": VERSION, "name": own["name"], "created": own["created"],
             "head": own["head"], "redo": json.loads(own["redo"]), "revisions": entries(revisions, _Revision),
             "events": entries(rows("events"), _Event), "jobs": entries(jobs, _Job),
-            "artifacts": [row["key"] for row in artifacts],
+            "artifacts": [row["key"] for row in artifacts], "records": write_records(db, project, archive),
         }  # fmt: skip
         archive.writestr("project.json", json.dumps(manifest, indent=1, ensure_ascii=False))
         for row in revisions:
@@ -170,6 +172,7 @@ def import_project(workspace: Workspace, content: bytes) -> Project:
                 "REPLACE INTO artifacts VALUES (?, ?, ?)",
                 (project, key, zlib.compress(members[f"artifacts/{position}"], 1)),
             )
+        add_records(db, project, manifest.records, members, workspace.actor)
     return workspace.project(project)
 
 

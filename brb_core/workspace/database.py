@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from brb_core.errors import InputError
+from brb_core.workspace.schema import TABLES
 
 FILE_NAME = "workspace.sqlite"
 APPLICATION_ID = 0x42524257  # "BRBW"
@@ -35,6 +36,11 @@ MIGRATIONS: list[tuple[str, ...]] = [
         """CREATE TABLE artifacts (
             project TEXT NOT NULL REFERENCES projects ON DELETE CASCADE, key TEXT NOT NULL,
             content BLOB NOT NULL, PRIMARY KEY (project, key))""",
+    ),
+    (
+        "CREATE INDEX events_by_project ON events (project, id)",
+        "CREATE INDEX projects_by_name ON projects (name)",
+        *(statement for table in TABLES for statement in table.statements),
     ),
 ]
 SCHEMA_VERSION = len(MIGRATIONS)
@@ -88,6 +94,7 @@ def open_file(path: Path) -> None:
     except OSError as error:
         raise StorageError(f"The workspace folder cannot be made: {error.strerror}.") from None
     if check(path) == SCHEMA_VERSION:
+        _add_missing_tables(path)
         return
     with transaction(path, write=True) as connection:
         version = connection.execute("PRAGMA user_version").fetchone()[0]  # again, now under the lock
@@ -96,6 +103,16 @@ def open_file(path: Path) -> None:
                 connection.execute(statement)
         connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
         connection.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
+
+
+def _add_missing_tables(path: Path) -> None:
+    """A table of its own changes nothing that is stored, so one can be added within a schema version."""
+    with transaction(path) as connection:
+        present = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+    if missing := [table for table in TABLES if table.name not in present]:
+        with transaction(path, write=True) as connection:
+            for statement in (own for table in missing for own in table.statements):
+                connection.execute(statement)
 
 
 DAMAGED = "The workspace file is damaged, and was left untouched. `brb restore` brings back a backup."

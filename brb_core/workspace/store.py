@@ -1,18 +1,14 @@
 """Projects and their revisions. Nothing is overwritten: every change adds a revision."""
 
 import copy
-import hashlib
-import json
 import os
 import sqlite3
-import uuid
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 import platformdirs
 
@@ -20,122 +16,32 @@ from brb_core.data.prepare import Source
 from brb_core.errors import InputError
 from brb_core.files import FilePath
 from brb_core.model.model import Model
-from brb_core.model.modelfile import from_json, to_json
+from brb_core.model.modelfile import from_json
 from brb_core.workspace import database
 from brb_core.workspace.access import Actor, Role, local_actor
+from brb_core.workspace.contents import drop_unused_files, new_id, now, put_file, unpack
+from brb_core.workspace.lineage import (
+    PROJECTS,
+    REVISIONS,
+    add_event,
+    add_project,
+    add_revision,
+    as_project,
+    as_revision,
+    at_head,
+    conflict,
+    find_project,
+    find_revision,
+    move_head,
+    unused_name,
+)
+from brb_core.workspace.revisions import RESTORED, Change, ConflictError, Event, FileRef, Project, Revision
+from brb_core.workspace.schema import TABLES
 
-
-class ConflictError(InputError):
-    """Someone else changed the project first."""
-
-
-class FileRef(NamedTuple):
-    """A stored data file.
-
-    Parameters
-    ----------
-    name : the name that it was given under.
-    id : the SHA-256 of its content.
-    """
-
-    name: str
-    id: str
-
-
-_RESTORED = "Restored revision "
-
-
-@dataclass(frozen=True)
-class Project:
-    """A named line of work.
-
-    Parameters
-    ----------
-    id : what links and the workspace's methods know it by.
-    name : what people know it by.
-    head : the current revision.
-    redo : revisions that were undone; the last comes back first.
-    approved : the approved revision, if any.
-    """
-
-    id: str
-    name: str
-    head: int
-    redo: tuple[int, ...]
-    approved: int | None
-
-    @property
-    def in_use(self) -> int:
-        """The revision that forecasts come from: the approved one, or else the current one."""
-        return self.approved or self.head
-
-
-@dataclass(frozen=True)
-class Revision:
-    """One saved state of a project. `Workspace.model` gives its model.
-
-    Parameters
-    ----------
-    project : the project's id.
-    number : the revision's number, from 1.
-    parent : the revision that it follows; None for the first.
-    created, author : when it was saved, and by whom.
-    kind : "data", "import", "edit", "constraints", "train" or "restore".
-    note : its line in the history.
-    sources : its data files; empty for a model with no data.
-    scores : the root mean squared error on the "training" and "validation" rows.
-    """
-
-    project: str
-    number: int
-    parent: int | None
-    created: datetime
-    author: str
-    kind: str
-    note: str
-    sources: tuple[FileRef, ...]
-    scores: dict[str, float]
-
-    @property
-    def origin(self) -> int | None:
-        """The revision that its model came from: the one that was restored, or else its parent."""
-        restored = self.note.removeprefix(_RESTORED)
-        return int(restored) if self.kind == "restore" and restored.isdecimal() else self.parent
-
-
-@dataclass(frozen=True)
-class Event:
-    """An undo, a redo, an approval or its withdrawal.
-
-    Parameters
-    ----------
-    created, author : when it was done, and by whom.
-    action : "undid", "redid", "approved" or "withdrew approval".
-    revision : the revision concerned; None for a withdrawal.
-    """
-
-    created: datetime
-    author: str
-    action: str
-    revision: int | None
-
-
-@dataclass(frozen=True)
-class Change:
-    """What a new revision holds. A source is a new file, or one that is stored already.
-
-    Parameters
-    ----------
-    model : the model to store.
-    kind, note, scores : as in `Revision`.
-    sources : the data files, the main one first.
-    """
-
-    model: Model
-    kind: str
-    note: str
-    sources: Sequence[Source | FileRef] = ()
-    scores: Mapping[str, float] = field(default_factory=dict)
+__all__ = [
+    "Change", "ConflictError", "Event", "FileRef", "Project", "Revision", "Workspace", "change_ids",
+    "default_folder", "new_id", "now", "put_file", "unpack", "unused_name",
+]  # fmt: skip
 
 
 def default_folder() -> Path:
@@ -143,36 +49,6 @@ def default_folder() -> Path:
     return Path(
         os.environ.get("BRB_WORKSPACE") or platformdirs.user_data_dir("brb-workbench", appauthor=False)
     )
-
-
-def now() -> str:
-    """The present moment, as the workspace stores it."""
-    return datetime.now(UTC).isoformat(timespec="microseconds")
-
-
-def new_id() -> str:
-    """An identifier for a project or a job."""
-    return uuid.uuid4().hex[:12]
-
-
-def unpack(blob: bytes) -> bytes:
-    """Decompress something stored; the checksum shows damage that SQLite cannot see.
-
-    Parameters
-    ----------
-    blob : the compressed bytes.
-    """
-    try:
-        return zlib.decompress(blob)
-    except zlib.error:
-        raise database.StorageError(database.DAMAGED) from None
-
-
-_PROJECTS = """
-    SELECT *, (SELECT revision FROM events WHERE project = projects.id
-               AND action IN ('approved', 'withdrew approval') ORDER BY id DESC LIMIT 1) AS approved
-    FROM projects"""
-_REVISIONS = "SELECT project, number, parent, created, author, kind, note, sources, scores FROM revisions"
 
 
 class Workspace:
@@ -220,7 +96,7 @@ class Workspace:
     def projects(self) -> list[Project]:
         """Every project, the most recently changed first."""
         with self.reading() as db:
-            return [_project(row) for row in db.execute(f"{_PROJECTS} ORDER BY changed DESC")]
+            return [as_project(row) for row in db.execute(f"{PROJECTS} ORDER BY changed DESC")]
 
     def project(self, project: str) -> Project:
         """One project.
@@ -230,7 +106,18 @@ class Workspace:
         project : the project's id.
         """
         with self.reading() as db:
-            return _find_project(db, project)
+            return find_project(db, project)
+
+    def find(self, name: str) -> Project | None:
+        """The project with this name or id, if there is one.
+
+        Parameters
+        ----------
+        name : its exact name, or its id.
+        """
+        with self.reading() as db:
+            row = db.execute(f"{PROJECTS} WHERE name = ?1 OR id = ?1", (name,)).fetchone()
+        return as_project(row) if row else None
 
     def revisions(self, project: str) -> list[Revision]:
         """Every revision, the newest first.
@@ -241,8 +128,8 @@ class Workspace:
         """
         with self.reading() as db:
             return [
-                _revision(row)
-                for row in db.execute(f"{_REVISIONS} WHERE project = ? ORDER BY number DESC", (project,))
+                as_revision(row)
+                for row in db.execute(f"{REVISIONS} WHERE project = ? ORDER BY number DESC", (project,))
             ]
 
     def revision(self, project: str, number: int) -> Revision:
@@ -254,7 +141,7 @@ class Workspace:
         number : the revision's number, from 1.
         """
         with self.reading() as db:
-            return _find_revision(db, project, number)
+            return find_revision(db, project, number)
 
     def events(self, project: str) -> list[Event]:
         """Every undo, redo and approval, the newest first.
@@ -279,7 +166,7 @@ class Workspace:
         number : the revision's number, from 1.
         """
         with self.reading() as db:
-            _find_revision(db, project, number)
+            find_revision(db, project, number)
             row = db.execute(
                 "SELECT model FROM revisions WHERE project = ? AND number = ?", (project, number)
             ).fetchone()
@@ -306,14 +193,8 @@ class Workspace:
         name : cut to 120 characters.
         change : what the first revision holds.
         """
-        project = new_id()
         with self.writing() as db:
-            db.execute(
-                "INSERT INTO projects (id, name, created, changed, head) VALUES (?, ?, ?, ?, 1)",
-                (project, unused_name(db, name), now(), now()),
-            )
-            self._add_revision(db, project, None, change)
-            return _find_project(db, project)
+            return add_project(db, new_id(), name, change, self.actor.name)
 
     def commit(self, project: str, parent: int, change: Change, *, keep_aside: bool = False) -> Revision:
         """Add a revision that follows `parent`, and make it current.
@@ -327,13 +208,13 @@ class Workspace:
         keep_aside : in that case, save the revision all the same, and leave the current one as it is.
         """
         with self.writing() as db:
-            current = _find_project(db, project).head == parent
+            current = find_project(db, project).head == parent
             if not current and not keep_aside:
-                raise _conflict(db, project)
-            number = self._add_revision(db, project, parent, change)
+                raise conflict(db, project)
+            number = add_revision(db, project, parent, change, self.actor.name)
             if current:
-                _move_head(db, project, number, ())
-            return _find_revision(db, project, number)
+                move_head(db, project, number, ())
+            return find_revision(db, project, number)
 
     def undo(self, project: str, head: int) -> None:
         """Go back from `head` to the revision that it followed.
@@ -344,11 +225,11 @@ class Workspace:
         head : the revision that the caller takes to be current. If it is not, ConflictError is raised.
         """
         with self.writing() as db:
-            state, parent = _at_head(db, project, head), _find_revision(db, project, head).parent
+            state, parent = at_head(db, project, head), find_revision(db, project, head).parent
             if parent is None:
                 raise InputError("There is nothing to undo.")
-            _move_head(db, project, parent, (*state.redo, head))
-            self._log(db, project, "undid", head)
+            move_head(db, project, parent, (*state.redo, head))
+            add_event(db, project, "undid", head, self.actor.name)
 
     def redo(self, project: str, head: int) -> None:
         """Bring back the revision that was last undone.
@@ -359,11 +240,11 @@ class Workspace:
         head : the revision that the caller takes to be current. If it is not, ConflictError is raised.
         """
         with self.writing() as db:
-            state = _at_head(db, project, head)
+            state = at_head(db, project, head)
             if not state.redo:
                 raise InputError("There is nothing to redo.")
-            _move_head(db, project, state.redo[-1], state.redo[:-1])
-            self._log(db, project, "redid", state.redo[-1])
+            move_head(db, project, state.redo[-1], state.redo[:-1])
+            add_event(db, project, "redid", state.redo[-1], self.actor.name)
 
     def restore(self, project: str, number: int, head: int) -> Revision:
         """Make a copy of an earlier revision current.
@@ -376,7 +257,7 @@ class Workspace:
         """
         old = self.revision(project, number)
         change = Change(
-            self.model(project, number), "restore", f"{_RESTORED}{number}", old.sources, old.scores
+            self.model(project, number), "restore", f"{RESTORED}{number}", old.sources, old.scores
         )
         return self.commit(project, head, change)
 
@@ -390,8 +271,10 @@ class Workspace:
         """
         with self.writing("approver") as db:
             if number is not None:
-                _find_revision(db, project, number)
-            self._log(db, project, "withdrew approval" if number is None else "approved", number)
+                find_revision(db, project, number)
+            add_event(
+                db, project, "withdrew approval" if number is None else "approved", number, self.actor.name
+            )
 
     def rename(self, project: str, name: str) -> None:
         """Give a project another name.
@@ -402,7 +285,7 @@ class Workspace:
         name : the new name. One that is taken gains a number.
         """
         with self.writing() as db:
-            if _find_project(db, project).name != name.strip():
+            if find_project(db, project).name != name.strip():
                 db.execute("UPDATE projects SET name = ? WHERE id = ?", (unused_name(db, name), project))
 
     def delete(self, project: str) -> None:
@@ -413,16 +296,10 @@ class Workspace:
         project : the project's id.
         """
         with self.writing() as db:
-            if _find_project(db, project).approved is not None:
+            if find_project(db, project).approved is not None:
                 self.actor.require("approver")
             db.execute("DELETE FROM projects WHERE id = ?", (project,))
-            used = {
-                file
-                for (row,) in db.execute("SELECT DISTINCT sources FROM revisions")
-                for _, file in json.loads(row)
-            }
-            stored = {file for (file,) in db.execute("SELECT id FROM files")}
-            db.executemany("DELETE FROM files WHERE id = ?", [(file,) for file in stored - used])
+            drop_unused_files(db)
 
     def put_artifact(self, project: str, key: str, content: bytes) -> None:
         """Keep a result, such as a trial of a study, with a project. Never store code or pickles.
@@ -434,7 +311,7 @@ class Workspace:
         content : replaces anything that is under this key.
         """
         with self.writing() as db:
-            _find_project(db, project)
+            find_project(db, project)
             db.execute("REPLACE INTO artifacts VALUES (?, ?, ?)", (project, key, zlib.compress(content, 1)))
 
     def artifact(self, project: str, key: str) -> bytes | None:
@@ -463,34 +340,9 @@ class Workspace:
             rows = db.execute("SELECT key FROM artifacts WHERE project = ? ORDER BY rowid", (project,))
             return [key for (key,) in rows if key.startswith(prefix)]
 
-    def _add_revision(self, db: sqlite3.Connection, project: str, parent: int | None, change: Change) -> int:
-        files = [
-            s if isinstance(s, FileRef) else FileRef(s.name, put_file(db, s.content)) for s in change.sources
-        ]
-        number: int = (
-            1
-            + db.execute(
-                "SELECT coalesce(max(number), 0) FROM revisions WHERE project = ?", (project,)
-            ).fetchone()[0]
-        )
-        db.execute(
-            "INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (
-                project, number, parent, now(), self.actor.name, change.kind, change.note,
-                json.dumps(files), json.dumps(dict(change.scores)), zlib.compress(to_json(change.model).encode()),
-            ),
-        )  # fmt: skip
-        return number
-
-    def _log(self, db: sqlite3.Connection, project: str, action: str, revision: int | None) -> None:
-        db.execute(
-            "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)",
-            (project, now(), self.actor.name, action, revision),
-        )
-
 
 def change_ids(workspace: Workspace, ids: Mapping[str, str]) -> None:
-    """Give other ids to projects that have nothing but revisions.
+    """Give projects other ids. Everything that they hold follows.
 
     Parameters
     ----------
@@ -501,78 +353,5 @@ def change_ids(workspace: Workspace, ids: Mapping[str, str]) -> None:
     with workspace.writing() as db:
         db.execute("PRAGMA defer_foreign_keys = ON")
         db.executemany("UPDATE projects SET id = ? WHERE id = ?", pairs)
-        db.executemany("UPDATE revisions SET project = ? WHERE project = ?", pairs)
-
-
-def put_file(db: sqlite3.Connection, content: bytes) -> str:
-    """Store a data file once, however many revisions use it, and return its id.
-
-    Parameters
-    ----------
-    db : a connection from `Workspace.writing`.
-    content : the file's bytes.
-    """
-    file = hashlib.sha256(content).hexdigest()
-    if not db.execute("SELECT 1 FROM files WHERE id = ?", (file,)).fetchone():
-        db.execute("INSERT INTO files VALUES (?, ?)", (file, zlib.compress(content, 1)))
-    return file
-
-
-def unused_name(db: sqlite3.Connection, name: str) -> str:
-    """`name`, or with a number after it if a project has it already.
-
-    Parameters
-    ----------
-    db : a connection from `Workspace.writing`.
-    name : the name that is wanted.
-    """
-    if not (name := name.strip()[:120]):
-        raise InputError("A project needs a name.")
-    taken = {row[0] for row in db.execute("SELECT name FROM projects")}
-    return next(n for n in (name, *(f"{name} ({k})" for k in range(2, len(taken) + 2))) if n not in taken)
-
-
-def _project(row: sqlite3.Row) -> Project:
-    return Project(row["id"], row["name"], row["head"], tuple(json.loads(row["redo"])), row["approved"])
-
-
-def _revision(row: sqlite3.Row) -> Revision:
-    return Revision(
-        row["project"], row["number"], row["parent"], datetime.fromisoformat(row["created"]), row["author"],
-        row["kind"], row["note"], tuple(FileRef(*file) for file in json.loads(row["sources"])),
-        json.loads(row["scores"]),
-    )  # fmt: skip
-
-
-def _find_project(db: sqlite3.Connection, project: str) -> Project:
-    if row := db.execute(f"{_PROJECTS} WHERE id = ?", (project,)).fetchone():
-        return _project(row)
-    raise InputError("This project is not in the workspace. It may have been deleted.")
-
-
-def _find_revision(db: sqlite3.Connection, project: str, number: int) -> Revision:
-    if row := db.execute(f"{_REVISIONS} WHERE project = ? AND number = ?", (project, number)).fetchone():
-        return _revision(row)
-    raise InputError(f"This project has no revision {number}.")
-
-
-def _at_head(db: sqlite3.Connection, project: str, head: int) -> Project:
-    state = _find_project(db, project)
-    if state.head != head:
-        raise _conflict(db, project)
-    return state
-
-
-def _conflict(db: sqlite3.Connection, project: str) -> ConflictError:
-    head = _find_revision(db, project, _find_project(db, project).head)
-    return ConflictError(
-        f"The project changed while you were working: it is now at revision {head.number}, "
-        f"by {head.author} (“{head.note}”). Nothing was overwritten."
-    )
-
-
-def _move_head(db: sqlite3.Connection, project: str, head: int, redo: tuple[int, ...]) -> None:
-    db.execute(
-        "UPDATE projects SET head = ?, redo = ?, changed = ? WHERE id = ?",
-        (head, json.dumps(redo), now(), project),
-    )
+        for table in ("revisions", "events", "jobs", "artifacts", *(own.name for own in TABLES)):
+            db.executemany(f"UPDATE {table} SET project = ? WHERE project = ?", pairs)

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from brb_core.errors import InputError
-from brb_ui.cli import app, backup, compare, explain, fit, fleet, inspect, predict, region, report
+from brb_ui.cli import app, backup, compare, explain, fit, fleet, inspect, plant, predict, region, report
 
 cli = typer.Typer(
     help="Predict PV and wind power with belief rule bases.",
@@ -24,6 +24,8 @@ cli.command("report")(report.run)
 cli.command("compare")(compare.run)
 cli.command("region")(region.run)
 cli.command("fleet")(fleet.run)
+cli.command("new")(plant.new)
+cli.command("plant")(plant.settings)
 cli.command("backup")(backup.backup)
 cli.command("restore")(backup.restore)
 

@@ -17,6 +17,7 @@ from brb_core.errors import InputError
 
 if TYPE_CHECKING:
     from brb_core.data.options import ReadOptions
+    from brb_core.data.prepare import Source
 
 
 def _flag(kind: Any, names: str, metavar: str | None, text: str) -> Any:
@@ -115,17 +116,28 @@ def data_files(
     files: Sequence[Path], join: Sequence[Path] | None, reading: "ReadOptions", joined: "ReadOptions"
 ) -> list[Path | bytes]:
     """The main table's content, then that of each one to join. Files with the same columns are one table."""
+    kinds = ((files, reading, False), (join or (), joined, True))
+    return [
+        own
+        for paths, options, apart in kinds
+        for own in (paths if len(paths) < 2 else [s.content for s in _gathered(paths, options, apart)])
+    ]
+
+
+def data_sources(
+    files: Sequence[Path], join: Sequence[Path] | None, reading: "ReadOptions", joined: "ReadOptions"
+) -> list["Source"]:
+    """As `data_files`, each with a name, to be stored."""
+    return [*_gathered(files, reading, False), *_gathered(join or (), joined, True)]
+
+
+def _gathered(paths: Sequence[Path], options: "ReadOptions", apart: bool) -> list["Source"]:
     from brb_core.data.bundles import gathered
     from brb_core.data.prepare import Source
     from brb_core.files import read_bytes
 
-    def kinds(paths: Sequence[Path], options: "ReadOptions", apart: bool) -> list[Path | bytes]:
-        if len(paths) < 2:
-            return list(paths)
-        sources = [Source(path.name, read_bytes(path)) for path in paths]
-        return [source.content for source in gathered(sources, options, apart=apart)]
-
-    return [*kinds(files, reading, False), *kinds(join or (), joined, True)]
+    sources = [Source(path.name, read_bytes(path)) for path in paths]
+    return sources if len(sources) < 2 else gathered(sources, options, apart=apart)
 
 
 with_reading = with_flags(

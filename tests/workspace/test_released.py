@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import zipfile
 
 import numpy as np
 import pytest
@@ -12,12 +13,16 @@ from brb_core.editing.exchange import read_rules
 from brb_core.families.missing import predict
 from brb_core.metrics import rmse
 from brb_core.model import modelfile
+from brb_core.services.plants import make_plant, measured_power, plant_of, suggested_plant
 from brb_core.services.projects import prepared_data
 from brb_core.workspace import archive, database
 from brb_core.workspace.jobs import list_jobs
+from brb_core.workspace.plants import plants
 from brb_core.workspace.store import Workspace
+from scripts.build_plant_fixture import facts
 from tests.core.conftest import FIXTURES
 
+PLANTS = FIXTURES / "plants" / "schema-2"
 RELEASES = sorted((FIXTURES / "released").iterdir())
 
 
@@ -36,7 +41,41 @@ def test_todays_formats_have_a_fixture():
         )
         for folder in RELEASES
     }
-    assert (modelfile.VERSION, database.SCHEMA_VERSION) in stored
+    assert modelfile.VERSION in {version for version, _ in stored}
+    assert database.check(PLANTS / database.FILE_NAME) == database.SCHEMA_VERSION
+    with zipfile.ZipFile(PLANTS / "project.brbproj") as project:
+        assert json.loads(project.read("project.json"))["version"] == archive.VERSION
+
+
+def test_a_migrated_workspace_has_todays_schema_and_its_project_can_be_a_plant(release, tmp_path):
+    def schema(workspace):
+        with workspace.reading() as db:
+            return sorted(map(tuple, db.execute("SELECT name, coalesce(sql, '') FROM sqlite_master")))
+
+    assert database.check(release[0] / database.FILE_NAME) == 1
+    workspace = Workspace(release[0])
+    assert database.check(workspace.path) == database.SCHEMA_VERSION
+    assert schema(workspace) == schema(Workspace(tmp_path / "fresh"))
+    imported = archive.import_project(workspace, (release[0] / "project.brbproj").read_bytes())
+    for project in workspace.projects():
+        model = workspace.model(project.id, 2)
+        make_plant(workspace, project.id, suggested_plant(model))
+        power, data = (
+            measured_power(workspace, project.id),
+            prepared_data(workspace, workspace.revision(project.id, 2), model),
+        )
+        assert len(power) > len(data.rows)  # the night is measured too
+        assert_allclose(power[plant_of(workspace, project.id).local(data.index)], data.rows.y)
+    assert imported.id in [project.id for project, _ in plants(workspace)]
+
+
+def test_a_stored_plant_opens_whole(tmp_path):
+    folder = shutil.copytree(PLANTS, tmp_path / "plants")
+    workspace, expected = Workspace(folder), json.loads((folder / "expected.json").read_text())
+    archive.import_project(workspace, (folder / "project.brbproj").read_bytes())
+    assert len(plants(workspace)) == 2
+    for project, _ in plants(workspace):
+        assert facts(workspace, project.id) == expected
 
 
 def test_model_files_predict_as_they_did(release):

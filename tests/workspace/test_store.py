@@ -168,14 +168,14 @@ def test_a_damaged_or_newer_workspace_is_refused_and_left_untouched(
 
 def test_a_migration_runs_whole_or_not_at_all(workspace, project, monkeypatch):
     before, step = story(workspace, project), "ALTER TABLE projects ADD COLUMN colour TEXT"
-    monkeypatch.setattr(database, "SCHEMA_VERSION", 2)
-    monkeypatch.setattr(database, "MIGRATIONS", [database.MIGRATIONS[0], (step, "NOT SQL")])
+    monkeypatch.setattr(database, "SCHEMA_VERSION", 3)
+    monkeypatch.setattr(database, "MIGRATIONS", [*database.MIGRATIONS, (step, "NOT SQL")])
     with pytest.raises(InputError):
         Workspace(workspace.folder)
-    assert database.check(workspace.path) == 1
-    database.MIGRATIONS[1] = (step,)
-    assert story(Workspace(workspace.folder), project) == before
     assert database.check(workspace.path) == 2
+    database.MIGRATIONS[2] = (step,)
+    assert story(Workspace(workspace.folder), project) == before
+    assert database.check(workspace.path) == 3
 
 
 def test_a_full_disk_gives_a_message_and_keeps_the_last_good_state(workspace, project, monkeypatch):
@@ -221,7 +221,7 @@ def test_an_upload_cannot_bring_an_approval_past_the_roles(workspace, busy_proje
 @pytest.mark.parametrize(
     ("member", "change", "cause"),
     [
-        ("project.json", lambda old: old.replace(b'"version": 1', b'"version": 7'), "version 7.*newer"),
+        ("project.json", lambda old: old.replace(b'"version": 2', b'"version": 7'), "version 7.*newer"),
         ("project.json", lambda old: old.replace(b'"head": 2', b'"head": 9'), "revisions that it lacks"),
         ("project.json", lambda old: b"[]", "not a project file"),
         ("models/2", lambda old: old[:200], "not valid JSON"),

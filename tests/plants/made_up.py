@@ -1,0 +1,58 @@
+"""A made-up PV plant with a day and a night, and the `brb` command run in this process."""
+
+import contextlib
+import io
+import sys
+from dataclasses import dataclass
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+from brb_ui.cli import main
+
+ZONE = "Europe/Berlin"
+SUN, HEAT, POWER = "Irradiance [W/m²]", "Temperature [°C]", "Power [kW]"
+FLAGS = ("--target", "Power", "--night", "Irradiance", "--size", "4")
+
+
+def weather_and_power(first="2024-09-20", days=70, zone=ZONE, seed=0, capacity=100.0, step="h"):
+    """Hourly rows on the plant's clock. The defaults pass through the hour that 27 October repeats."""
+    random = np.random.default_rng(seed)
+    start = pd.Timestamp(first)
+    times = pd.date_range(
+        start, start + pd.Timedelta(days=days), freq=step, tz=zone, inclusive="left", name="Time"
+    )
+    day = (times.tz_localize(None) - start).days.to_numpy()
+    height = np.clip(np.sin((times.hour + times.minute / 60 - 6).to_numpy() / 12 * np.pi), 0, None).round(9)
+    sun = 950 * height * random.uniform(0.35, 1, days)[day] * random.uniform(0.85, 1, len(times))
+    heat = 8 + 9 * height + random.normal(0, 3, days)[day] + random.normal(0, 0.5, len(times))
+    power = capacity * sun / 1000 * (1 - 0.004 * (heat - 25)) * random.normal(1, 0.04, len(times))
+    return pd.DataFrame({SUN: sun, HEAT: heat, POWER: power}, times).round(3)
+
+
+def as_logged(rows):
+    """CSV as a logger writes it: local times, with no offset."""
+    return rows.tz_localize(None).to_csv().encode()
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+
+def run(*arguments):
+    """The command's exit status and what it printed."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["brb", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as ended:
+            return Ran(ended.code or 0, out.getvalue(), err.getvalue())
+    return Ran(0, out.getvalue(), err.getvalue())
