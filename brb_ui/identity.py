@@ -9,6 +9,7 @@ from pathlib import Path
 
 import streamlit as st
 
+from brb_core.data.meteo.settings import WeatherSettings
 from brb_core.errors import InputError
 from brb_core.services.classroom import Classroom
 from brb_core.workspace.access import Actor, NotAllowedError, local_actor
@@ -16,6 +17,7 @@ from brb_core.workspace.team import read_settings
 from brb_ui import cookies
 
 SETTINGS, CLASSROOM, WORKERS = "BRB_SETTINGS", "BRB_CLASSROOM", "BRB_JOB_WORKERS"
+WEATHER = "BRB_WEATHER_SERVICE"
 NAME_LENGTH = 60
 _log = logging.getLogger("brb_ui")
 
@@ -47,6 +49,11 @@ def _classroom(folder: str) -> Classroom:
 def job_workers() -> int:
     """How many background jobs may run at once."""
     return int(os.environ.get(WORKERS, "2"))
+
+
+def weather() -> WeatherSettings | None:
+    """The weather service as the server was started with it; None if it is off."""
+    return WeatherSettings.model_validate_json(given) if (given := os.environ.get(WEATHER)) else None
 
 
 def browser_token() -> str:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from brb_core.data.meteo.settings import WeatherSettings
 from brb_core.errors import InputError
 from brb_core.workspace.store import Workspace, default_folder
 from brb_core.workspace.team import TeamSettings, read_settings
@@ -34,6 +35,7 @@ class Hosting:
     settings: Path | None = None  # sign-in and roles
     classroom: bool = False
     workers: int = 2
+    weather: WeatherSettings | None = None  # None keeps the weather service off
 
     def check(self) -> TeamSettings | None:
         """Refuse to open the host's projects to a network. Return the sign-in settings, if any."""
@@ -78,6 +80,7 @@ def configure(hosting: Hosting, workspace: Path | None, tell: Callable[[float, s
     os.environ[identity.WORKERS] = str(hosting.workers)
     os.environ[identity.SETTINGS] = str(hosting.settings.absolute()) if hosting.settings else ""
     os.environ[identity.CLASSROOM] = str(folder / "classroom") if hosting.classroom else ""
+    os.environ[identity.WEATHER] = hosting.weather.model_dump_json() if hosting.weather else ""
     # Flags outrank any Streamlit settings that the user keeps for other apps.
     options = {
         "server.address": hosting.host,

@@ -6,6 +6,7 @@ from brb_core.workspace.access import Actor
 from brb_ui import cookies, identity
 from brb_ui.safe import md
 from brb_ui.session import Context
+from brb_ui.views.weather import LINKED_CREDIT, site_in_use
 
 _POWERS = {
     "viewer": "As a viewer you can see and download everything, and change nothing.",
@@ -30,6 +31,8 @@ def show_sidebar(context: Context) -> None:
         )
         approved = " · approved" if project.approved == project.head else ""
         st.caption(f"Revision {project.head} · {context.base.family}{approved}")
+        if site_in_use(context):
+            st.caption(LINKED_CREDIT)
         _show_visitor(context.workspace.actor)
 
 

@@ -133,6 +133,11 @@ def kept_upload(label: str, key: str, types: list[str] | None = None) -> Source 
     return source
 
 
+def keep_upload(key: str, source: Source) -> None:
+    """Put a file in the place of a `kept_upload`, as if the visitor had given it."""
+    st.session_state[f"kept-{key}"] = source
+
+
 def query_number(name: str, lowest: int, highest: int) -> int | None:
     """A whole number from the link, if it has one in this range."""
     text = st.query_params.get(name, "")

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 from pydantic import ConfigDict, Field, StrictBool, ValidationError, field_validator, model_validator
 
+from brb_core.data.meteo.settings import WeatherSettings
 from brb_core.errors import InputError
 from brb_core.files import FilePath, read_bytes
 from brb_core.records import Record, describe_invalid
@@ -93,6 +94,7 @@ class TeamSettings(Record):
 
     auth: Provider
     roles: Roles
+    weather: WeatherSettings | None = None
 
 
 def read_settings(path: FilePath) -> TeamSettings:

@@ -6,7 +6,20 @@ import sys
 import typer
 
 from brb_core.errors import InputError
-from brb_ui.cli import app, backup, compare, explain, fit, fleet, inspect, plant, predict, region, report
+from brb_ui.cli import (
+    app,
+    backup,
+    compare,
+    explain,
+    fit,
+    fleet,
+    inspect,
+    plant,
+    predict,
+    region,
+    report,
+    weather,
+)
 
 cli = typer.Typer(
     help="Predict PV and wind power with belief rule bases.",
@@ -26,6 +39,7 @@ cli.command("region")(region.run)
 cli.command("fleet")(fleet.run)
 cli.command("new")(plant.new)
 cli.command("plant")(plant.settings)
+cli.command("weather")(weather.run)
 cli.command("backup")(backup.backup)
 cli.command("restore")(backup.restore)
 

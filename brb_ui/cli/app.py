@@ -1,11 +1,13 @@
 """brb app"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from brb_ui.cli.common import WorkspaceFolder, progress
+from brb_ui.cli.weather import WeatherAddress, WeatherOn, weather_settings
 
 
 def run(
@@ -33,10 +35,15 @@ def run(
         bool, typer.Option("--classroom", help="Give each visitor a private copy of the samples.")
     ] = False,
     workers: Annotated[int, typer.Option(min=1, max=64, help="Background jobs that may run at once.")] = 2,
+    weather: WeatherOn = False,
+    weather_address: WeatherAddress = None,
 ) -> None:
     """Serve the dashboard."""
     from brb_ui.server import Hosting, configure, serve
 
+    hosting = Hosting(host, port, settings, classroom, workers)
+    hosting.check()
+    hosting = replace(hosting, weather=weather_settings(weather, weather_address, settings))
     with progress() as show:
-        options = configure(Hosting(host, port, settings, classroom, workers), workspace, show)
+        options = configure(hosting, workspace, show)
     serve(options, browser=not no_browser)

@@ -247,7 +247,7 @@ def _steps(asked: Preparation, table: "Table", target: str) -> "Steps":
         resample=asked.resample,
         fill=asked.fill,
         add=asked.add or (),
-        site=asked.site and _site(asked.site),
+        site=asked.site and site_fields(asked.site),
         leave_out=[fault for fault in _LEAVING if fault in (asked.remove or ())],
     )
 
@@ -259,7 +259,8 @@ def _unit(setting: str) -> dict[str, str]:
     return {"column": column, "value": value}
 
 
-def _site(setting: str) -> dict[str, str]:
+def site_fields(setting: str) -> dict[str, str]:
+    """The latitude, longitude and any zone in a --site option."""
     parts = [part.strip() for part in setting.split(",")]
     if len(parts) not in (2, 3):
         raise InputError(f"--site takes LAT,LON or LAT,LON,ZONE, such as 39.7,-105.2,UTC-7, not “{setting}”.")

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ from brb_ui.links import clicked_row, joined_numbers, trace_link
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views.forecast_input import template, uploaded_rows
-from brb_ui.widgets import chart, downloads, kept_upload, spelt_out
+from brb_ui.views.weather import forecast_form, show_credit
+from brb_ui.widgets import chart, downloads, keep_upload, kept_upload, spelt_out
 
 _FIRST_VIEW_ROWS = 300
 _POOR_COVERAGE = 0.85
@@ -65,6 +67,9 @@ def make(context: Context) -> MadeForecast | None:
         )
         + " so **a forecast needs forecast inputs**."
     )
+    with upload, st.container(horizontal=True, vertical_alignment="center"):
+        forecast_form(context, partial(keep_upload, f"forecast-{project.id}"))
+        show_credit([source] if source else [])
     blank.download_button(
         "Template", lambda: template(model), "weather.csv", "text/csv", type="tertiary", icon=":material/download:",
         on_click="ignore", help="An empty file with the columns that this model needs.",

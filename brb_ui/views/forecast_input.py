@@ -8,6 +8,7 @@ import streamlit as st
 
 from brb_core.data.columns import MissingColumnError
 from brb_core.data.derived import ADDED_COLUMNS
+from brb_core.data.meteo.columns import site_of
 from brb_core.data.new_rows import NewRows, prepare_new
 from brb_core.data.prepare import Source
 from brb_core.exports import to_csv
@@ -25,7 +26,7 @@ def uploaded_rows(context: Context, source: Source) -> NewRows:
     """A file's rows as the model's inputs. The page stops to ask about a column that is not there."""
     model, recipe, key = context.model, context.model.recipe, f"forecast-reading-{context.project.id}"
     second = None
-    if len(context.revision.sources) > 1:
+    if len(context.revision.sources) > 1 and not site_of(source.content):
         label = "A second file to join on time, if the inputs are in two"
         second = kept_upload(label, f"forecast-join-{context.project.id}")
     table = read_upload(source, key, recipe.for_file(0) if recipe and second else recipe)

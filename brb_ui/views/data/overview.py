@@ -18,10 +18,11 @@ from brb_ui.messages import confirm, guarded, progress_bar
 from brb_ui.safe import md
 from brb_ui.session import Context, open_project
 from brb_ui.views.data.choices import Work
-from brb_ui.views.data.preparation import join_file
+from brb_ui.views.data.preparation import fetch_weather, join_file
 from brb_ui.views.data.quality import corrections, open_findings
 from brb_ui.views.data.source import forget_choices
 from brb_ui.views.data.state import bound
+from brb_ui.views.weather import show_credit
 
 _FEW_DAYS = pd.Timedelta(days=14)
 
@@ -107,6 +108,7 @@ def _caution(work: Work) -> None:
             )
             with st.popover("Join a weather file"):
                 join_file(work, "A weather file that covers the same times")
+            fetch_weather(work, "caution")
     elif work.data and work.data.has_time and (days := work.data.index[-1] - work.data.index[0]) < _FEW_DAYS:
         st.caption(
             f":material/warning: These rows cover only {duration(days / pd.Timedelta(microseconds=1))}, "
@@ -139,6 +141,8 @@ def answer(context: Context, work: Work) -> None:
     blocked = work.data is None or not context.can_edit
     words, buttons = st.columns([3, 2], vertical_alignment="center")
     words.markdown(_sentence(work) if work.data else "")
+    with words:
+        show_credit(work.choices.sources[1:])
     with buttons.container(horizontal=True, horizontal_alignment="right"):
         saving = None
         if work.choices.origin != context.key or work.choices.touched:

@@ -18,6 +18,7 @@ from brb_ui.safe import md
 from brb_ui.views.data.assumed import plant_choice
 from brb_ui.views.data.choices import Work
 from brb_ui.views.data.state import bound, remembered
+from brb_ui.views.weather import past_form, say_how_to_turn_on
 
 _STEPS = (5, 10, 15, 30, 60, 180, 360, 1440)
 _ADDED: dict[Added, str] = {"hour": "Hour of day", "sun": "Sun position", "clear-sky": "Clear-sky irradiance"}
@@ -32,6 +33,7 @@ def preparation(work: Work) -> None:
             st.markdown(f"**{title}**")
             group(work)
     join_file(work, "Join another file on time, such as weather")
+    fetch_weather(work, "preparation")
 
 
 def _optional(label: str, key: str, value: str | None, names: list[str], apply: Any, **settings: Any) -> None:
@@ -232,3 +234,11 @@ def join_file(work: Work, label: str) -> None:
             st.markdown(md(f"Joined on time: {', '.join(joined)}."))
             st.button("Stop joining", f"stop-{key}", on_click=choices.join, args=(None,))
     st.file_uploader(label, key=key, on_change=uploaded, accept_multiple_files=True)
+    if not joined:
+        say_how_to_turn_on()
+
+
+def fetch_weather(work: Work, place: str) -> None:
+    """For a file that stands alone, a button that fetches its weather. `place` tells one such button from another."""
+    if len((choices := work.choices).sources) == 1:
+        past_form(work.files[0], choices.site, f"data-weather-{place}-{choices.origin}", choices.join)
