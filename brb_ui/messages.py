@@ -29,12 +29,14 @@ def guarded() -> Iterator[None]:
             st.error(md(error), icon=":material/error:")
             reveal(error)
     except Exception:
-        reference = uuid.uuid4().hex[:6]
-        _log.exception("Unexpected error %s", reference)
-        st.error(
-            f"Something went wrong, and your saved work is safe. The server's log has the details under {reference}.",
-            icon=":material/error:",
-        )
+        st.error(unexpected(), icon=":material/error:")
+
+
+def unexpected() -> str:
+    """Log the error that is being handled, and return what to tell the visitor."""
+    reference = uuid.uuid4().hex[:6]
+    _log.exception("Unexpected error %s", reference)
+    return f"Something went wrong, and your saved work is safe. The server's log has the details under {reference}."
 
 
 def confirm(message: str) -> None:

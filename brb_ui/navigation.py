@@ -8,6 +8,7 @@ import streamlit as st
 from brb_core.workspace.access import NotAllowedError
 from brb_ui import cookies, identity, signin
 from brb_ui.browser import run_script
+from brb_ui.gate import guard_downloads
 from brb_ui.messages import guarded
 from brb_ui.session import Context, current, establish
 from brb_ui.sidebar import show_sidebar
@@ -63,6 +64,7 @@ def navigate() -> None:
     """Route to the page that was asked for, and run it."""
     st.set_page_config(page_icon=_ICON, layout="wide", initial_sidebar_state=230)
     st.html(_STYLE)
+    guard_downloads()
     pages = {
         group: [
             st.Page(f"pages/{name}.py", title=name.title(), icon=f":material/{icon}:", default=name == "home")

@@ -109,6 +109,7 @@ def serve(options: dict[str, str], *, browser: bool) -> None:
     """Serve until interrupted."""
     from streamlit.web import cli
 
+    from brb_ui.gate import guard_routes
     from brb_ui.warm import warm_up
 
     if options["server.address"] in _EVERY_ADDRESS:
@@ -119,6 +120,7 @@ def serve(options: dict[str, str], *, browser: bool) -> None:
         from streamlit.runtime.pages_manager import PagesManager
 
         PagesManager.uses_pages_directory = False
+    guard_routes()
     threading.Thread(target=warm_up, name="warm-up", daemon=True).start()
     flags = {**options, "server.headless": str(not browser).lower()}
     sys.argv = ["streamlit", "run", str(APP), *(f"--{name}={value}" for name, value in flags.items())]

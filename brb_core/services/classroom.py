@@ -16,7 +16,7 @@ from brb_core.services.projects import first_change
 from brb_core.version import __version__
 from brb_core.workspace import database, jobs
 from brb_core.workspace.access import SAMPLE_AUTHOR, Actor
-from brb_core.workspace.bounded import BoundedWorkspace
+from brb_core.workspace.bounded import BoundedWorkspace, bounded
 from brb_core.workspace.store import Workspace, change_ids, new_id
 
 
@@ -95,8 +95,7 @@ class Classroom:
             folder = next(self.folder.glob(f"{prefix}*"), None) or self._admit(prefix + new_id())
             os.utime(folder)
             if folder not in self._open:
-                self._open[folder] = BoundedWorkspace(folder, actor)
-                self._open[folder].megabytes = self._limits.megabytes
+                self._open[folder] = bounded(Workspace(folder, actor), self._limits.megabytes)
             return self._open[folder].acting_as(actor)
 
     def tidy(self) -> list[Path]:

@@ -9,7 +9,7 @@ import sys
 import threading
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ import brb_core
 from brb_core.errors import InputError
 from brb_core.text import counted
 from brb_core.workspace import jobs
+from brb_core.workspace.bounded import BoundedWorkspace, unbounded
 from brb_core.workspace.store import Workspace
 
 _log = logging.getLogger(__name__)
@@ -89,7 +90,9 @@ class JobRunner:
                 )
             job = jobs.add_job(workspace, project, revision, kind, title, request)
             later = [entry.turn + 1 for entry in self._running + self._waiting if entry.person == person]
-            entry = _Entry(workspace, job, person, max([self._turn, *later]))
+            # A job keeps the role that it began with, so that its result is not lost when its owner signs out.
+            owner = workspace.acting_as(replace(workspace.actor, present_role=None))
+            entry = _Entry(owner, job, person, max([self._turn, *later]))
             bisect.insort(self._waiting, entry, key=lambda own: own.turn)
             self._changed.notify_all()
         return job
@@ -102,7 +105,7 @@ class JobRunner:
         workspace : the workspace that holds the project, acting as whoever asks.
         job : the id from `submit`.
         """
-        jobs.request_stop(workspace, job)
+        jobs.request_stop(unbounded(workspace), job)
         with self._changed:
             self._waiting = [e for e in self._waiting if (e.workspace.path, e.job) != (workspace.path, job)]
 
@@ -165,7 +168,7 @@ class JobRunner:
     def _record(workspace: Workspace, job: str, failure: str) -> None:
         """Record a failure, and keep trying while the disk is full, or the job would seem to run on."""
         try:
-            jobs.finish(workspace, job, "failed", failure)
+            jobs.finish(unbounded(workspace), job, "failed", failure)
         except InputError:
             _log.exception("Could not record that job %s failed: %s", job, failure)
             if workspace.path.exists():
@@ -190,7 +193,8 @@ def _hand_over(worker: "subprocess.Popen[str]", workspace: Workspace, job: str) 
     """Run a job in a worker, and return what went wrong, if anything did."""
     assert worker.stdin is not None
     assert worker.stdout is not None
-    order = [str(workspace.folder), workspace.actor.name, workspace.actor.role, job]
+    bound = workspace.megabytes if isinstance(workspace, BoundedWorkspace) else None
+    order = [str(workspace.folder), workspace.actor.name, workspace.actor.role, bound, job]
     print(json.dumps(order), file=worker.stdin, flush=True)
     if not (reply := worker.stdout.readline()):
         worker.wait()

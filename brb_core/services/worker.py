@@ -13,6 +13,7 @@ from brb_core.compiled import announce_compiling
 from brb_core.errors import InputError
 from brb_core.workspace import jobs
 from brb_core.workspace.access import Actor
+from brb_core.workspace.bounded import bounded
 from brb_core.workspace.store import Workspace
 
 # Each function takes a JobContext, and returns the sentence to show when the job has ended.
@@ -62,10 +63,11 @@ def main() -> None:
     threading.Thread(target=_listen, args=(incoming, orders), daemon=True).start()
     pkgutil.resolve_name(JOB_KINDS["train"])
     while True:
-        folder, name, role, job = json.loads(orders.get())
+        folder, name, role, bound, job = json.loads(orders.get())
         failure = None
         try:
-            run_job(Workspace(folder, Actor(name, role)), job)
+            workspace = Workspace(folder, Actor(name, role))
+            run_job(workspace if bound is None else bounded(workspace, bound), job)
         except InputError as error:
             failure = str(error)
         except Exception:

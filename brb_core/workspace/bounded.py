@@ -32,3 +32,28 @@ class BoundedWorkspace(Workspace):
                     f"There is no room for this change: a classroom workspace holds up to {self.megabytes:g} MB. "
                     "Delete a project, and try again."
                 ) from None
+
+
+def bounded(workspace: Workspace, megabytes: float) -> BoundedWorkspace:
+    """The same workspace, with a bound.
+
+    Parameters
+    ----------
+    workspace : an open workspace, acting as whoever asks.
+    megabytes : the most that its file may grow to.
+    """
+    other = object.__new__(BoundedWorkspace)
+    vars(other).update(vars(workspace), megabytes=megabytes)
+    return other
+
+
+def unbounded(workspace: Workspace) -> Workspace:
+    """The same workspace with no bound, for the few bytes that say that a job has failed or must stop.
+
+    Parameters
+    ----------
+    workspace : an open workspace, acting as whoever asks.
+    """
+    other = object.__new__(Workspace)
+    vars(other).update(vars(workspace))
+    return other

@@ -1,6 +1,7 @@
 """Sign-in against a real OpenID provider on loopback, and a classroom."""
 
 import threading
+from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -143,6 +144,52 @@ def test_sign_in_decides_who_sees_and_who_changes(team, arrive, workspace, plant
     expect(account_button(visitor.open(""))).to_contain_text("Editor")
 
 
+def download_address(visitor):
+    with visitor.page.expect_download() as started:
+        visitor.page.get_by_role("button", name="Download project").click()
+    assert Path(started.value.path()).read_bytes().startswith(b"PK")
+    return started.value.url
+
+
+def refused_download(visitor, cause):
+    visitor.page.get_by_role("button", name="Download project").click()
+    expect(visitor.page.get_by_test_id("stDownloadButtonError")).to_contain_text(cause)
+
+
+def test_dialogs_downloads_and_other_tabs_follow_the_present_access(team, arrive, workspace, project):
+    visitor, stranger = arrive(team), arrive(team)
+    sign_in(visitor.open(f"history?project={project}"), "editor")
+    expect(visitor.page).to_have_title("History · BRB Workbench")
+    address = download_address(visitor.pick("Project"))
+    fetched = visitor.context.request.get(address)
+    assert (fetched.status, fetched.headers["cache-control"]) == (200, "private, no-store")
+    assert stranger.context.request.get(address).status == 403
+
+    team.set_roles('approver = ["lead@example.org"]')
+    assert visitor.context.request.get(address).status == 403
+    refused_download(visitor, "has no role on this server")
+
+    team.set_roles(ROLES)
+    visitor.press("Delete project")
+    team.set_roles('viewer = ["*@example.org"]')
+    visitor.press("Delete for good").sees("your role is viewer")
+    assert [own.id for own in workspace.projects()] == [project]
+
+    visitor.open(f"history?project={project}")
+    other_tab = visitor.context.new_page()
+    other_tab.goto(visitor.page.url)
+    expect(other_tab.get_by_role("heading", name="History")).to_be_visible()
+    stranger.context.add_cookies(visitor.context.cookies())  # a copy of the sign-in, made while it was good
+    visitor.page.bring_to_front()
+    account_button(visitor).click()
+    sign_out(visitor)
+    expect(other_tab.get_by_text("This server is private")).to_be_visible()
+    expect(other_tab.get_by_role("heading", name="History")).to_have_count(0)
+    assert stranger.context.request.get(address).status == 403
+    stranger.open("").sees("This server is private")
+    assert "Traceback" not in team.log.read_text()
+
+
 def test_a_viewers_first_visit_adds_the_sample_and_nothing_else(team, arrive, workspace):
     visitor = arrive(team).open("")
     assert not workspace.projects()
@@ -177,6 +224,12 @@ def test_a_classroom_keeps_visitors_apart(browser, arrive, workspace, plant_chan
         second.go("Data").sees("25MB per file")
         assert linked_project(second) not in (own, sample, hosts)
         expect(account_button(second)).to_contain_text("Guest")
+
+        address = download_address(first.pick("Project"))
+        statuses = [who.context.request.get(address).status for who in (first, second, arrive(server))]
+        assert statuses == [200, 403, 403]
+        private.delete(own)
+        refused_download(first, "It may have been deleted")
     assert b"Homework" in first.received
     assert b"Homework" not in second.received
     assert SECRET.encode() not in first.received + second.received

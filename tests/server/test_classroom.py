@@ -10,6 +10,7 @@ from brb_core import InputError
 from brb_core.data.samples import SAMPLES
 from brb_core.services import classroom
 from brb_core.services.classroom import Classroom, Limits, sample_of
+from brb_core.services.runner import JobRunner
 from brb_core.workspace import jobs
 from brb_core.workspace.access import Actor
 from brb_core.workspace.archive import import_project
@@ -99,6 +100,22 @@ def test_a_visitor_cannot_fill_the_disk_and_can_make_room(room, plant_change):
     workspace.delete(own.id)
     workspace.put_artifact(sample.id, "second", os.urandom(600_000))
     assert workspace.path.stat().st_size <= 1e6
+
+
+def test_a_visitors_job_keeps_to_the_visitors_room(room):
+    size = room().workspace("one", GUEST).path.stat().st_size
+    workspace, line = room(megabytes=size / 1e6).workspace("one", GUEST), JobRunner(1)
+    (sample,) = workspace.projects()
+    try:
+        job = line.submit(workspace, sample.id, 1, "train", "Run", {"settings": {"iterations": 2}})
+        for _ in range(2400):
+            if not (ended := jobs.get_job(workspace, job)).active:
+                break
+            time.sleep(0.05)
+    finally:
+        line.close()
+    assert (ended.status, "no room" in ended.message) == ("failed", True)
+    assert workspace.path.stat().st_size <= size
 
 
 def test_a_project_file_that_unpacks_beyond_the_visitors_room_is_refused(room):
