@@ -80,7 +80,8 @@ class Workspace:
         return other
 
     def reading(self) -> AbstractContextManager[sqlite3.Connection]:
-        """A transaction that only reads."""
+        """A transaction that only reads. Writers wait for it, so take the rows, and work on them after the block."""
+        self.actor.require("viewer")
         return database.transaction(self.path)
 
     def writing(self, role: Role = "editor") -> AbstractContextManager[sqlite3.Connection]:
