@@ -5,7 +5,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from brb_core.arrays import Floats
-from brb_core.data.cleaning import bad_values, repeated_rows, sentinel_values
+from brb_core.data.cleaning import bad_values, limits_for, repeated_rows, sentinel_values
+from brb_core.data.cleaning import is_counter as is_counter
+from brb_core.data.cleaning import sentinels_in as sentinels_in
 from brb_core.data.columns import find_column
 from brb_core.data.findings import TITLES as TITLES
 from brb_core.data.findings import VALUE_CHECKS as VALUE_CHECKS
@@ -15,8 +17,8 @@ from brb_core.data.findings import duration as duration
 from brb_core.data.history import history_findings
 from brb_core.data.pipeline import clean_and_join
 from brb_core.data.prepare import Usable, usable_rows, with_plants_apart
-from brb_core.data.quantities import HIGH_SENTINELS, LOW_SENTINELS, WEATHER, possible_range, quantity_of
-from brb_core.data.ranking import pearson
+from brb_core.data.quantities import possible_range, quantity_of
+from brb_core.data.ranking import gives_away as gives_away
 from brb_core.data.reading.remarks import quoted
 from brb_core.data.reading.stamps import HOUR
 from brb_core.data.recipe import Recipe, Steps, Stuck
@@ -29,7 +31,7 @@ from brb_core.text import counted, listing, number
 def _used(files: Sequence[Series], recipe: Recipe) -> list[tuple[Series, str, bool]]:
     """The files' columns that the model rests on, and whether each is the target."""
     night = [recipe.steps.night.column] if recipe.steps.night else []
-    names = dict.fromkeys([recipe.target, *recipe.inputs, *recipe.steps.counters, *night])
+    names = dict.fromkeys([recipe.target, *recipe.columns, *recipe.steps.counters, *night])
     found = {
         (n, own): name == recipe.target
         for name in reversed(names)
@@ -37,19 +39,6 @@ def _used(files: Sequence[Series], recipe: Recipe) -> list[tuple[Series, str, bo
         if (own := series.find(name)) in series.numeric and own
     }
     return [(files[n], own, is_target) for (n, own), is_target in reversed(found.items())]
-
-
-def sentinels_in(values: Floats) -> tuple[float, ...]:
-    """The codes for "no value" that this column could hold without their being real readings."""
-    codes = (*LOW_SENTINELS, *HIGH_SENTINELS)
-    coded = sentinel_values(values, codes)
-    real = values[np.isfinite(values) & ~coded]
-    if not len(real):
-        return LOW_SENTINELS
-    low, high = np.quantile(real, [0.001, 0.999])
-    present = [code for code in HIGH_SENTINELS if sentinel_values(values[coded], [code]).any()]
-    far_above = [code for code in present if code > 1.5 * high or (code > 1.02 * real.max() and code > 999)]
-    return tuple(map(float, [*(code for code in LOW_SENTINELS if code < 1.1 * min(low, 0)), *far_above]))
 
 
 def _stuck_rule(series: Series, name: str, values: Floats, is_target: bool) -> Stuck | None:
@@ -81,11 +70,15 @@ def value_rules(files: Sequence[Series], recipe: Recipe) -> Steps:
         values = values[: len(values) - round(len(values) * recipe.split.test_share)]
         values = values[np.isfinite(values) & ~sentinel_values(values, sentinels[name])]
         counter = find_column(recipe.steps.counters, name) is not None
-        ends = possible_range(name, series.units.get(name, ""), recipe.capacity if is_target else None)
-        # If a quarter of the values are outside, it is the unit that is not what it seemed.
-        if ends and (is_target or not len(values) or np.mean((values < ends[0]) | (values > ends[1])) < 0.25):
+        unit = series.units.get(name, "")
+        if (
+            ends := possible_range(name, unit, recipe.capacity)
+            if is_target
+            else limits_for(name, unit, values)
+        ):
             limits[name] = ends
-        if not counter and (rule := _stuck_rule(series, name, values, is_target)):
+        forecast = name in recipe.steps.raw  # which has no sensor to stick
+        if not (counter or forecast) and (rule := _stuck_rule(series, name, values, is_target)):
             stuck[name] = rule
     return Steps(sentinels=sentinels, limits=limits, stuck=stuck)
 
@@ -104,28 +97,6 @@ def with_value_fixes(files: Sequence[Series], recipe: Recipe, fixes: Collection[
         kind: getattr(rules, kind) if key in fixes else {} for key, kind in VALUE_CHECKS.items()
     }
     return recipe.but(steps=recipe.steps.but(**chosen))
-
-
-def is_counter(values: Floats) -> bool:
-    """Whether values in time order only ever rise, but for resets to near zero."""
-    values = values[np.isfinite(values) & ~sentinel_values(values, LOW_SENTINELS)]
-    steps = np.diff(values)
-    rises, falls = int((steps > 0).sum()), steps < 0
-    resets = falls & (values[1:] <= 0.1 * values[:-1])
-    return rises >= 10 and (falls & ~resets).sum() <= 0.01 * rises and resets.sum() <= 0.25 * rises
-
-
-def gives_away(name: str, unit: str, x: Floats, y: Floats) -> float | None:
-    """The correlation of an input that is just another reading of the target; otherwise None."""
-    kind = quantity_of(name, unit)
-    if kind in WEATHER:
-        return None
-    correlation = pearson(x, y)
-    return (
-        correlation
-        if abs(correlation) >= (0.95 if kind in ("current", "power", "energy") else 0.995)
-        else None
-    )
 
 
 def _gaps(main: Series, used: Sequence[tuple[Series, str, bool]]) -> DataFinding:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from brb_core.arrays import Bools, Floats
+from brb_core.data.quantities import HIGH_SENTINELS, LOW_SENTINELS, possible_range
 from brb_core.data.reading.stamps import HOUR, NO_TIME
 from brb_core.data.reading.zones import change_hours
 from brb_core.data.recipe import Steps, Stuck
@@ -22,6 +23,38 @@ BLANKED = {
 def sentinel_values(values: Floats, sentinels: Sequence[float]) -> Bools:
     """Compared in single precision, as loggers often store them."""
     return np.isin(values.clip(-3e38, 3e38).astype(np.float32), np.array(sentinels, np.float32))
+
+
+def sentinels_in(values: Floats) -> tuple[float, ...]:
+    """The codes for "no value" that this column could hold without their being real readings."""
+    codes = (*LOW_SENTINELS, *HIGH_SENTINELS)
+    coded = sentinel_values(values, codes)
+    real = values[np.isfinite(values) & ~coded]
+    if not len(real):
+        return LOW_SENTINELS
+    low, high = np.quantile(real, [0.001, 0.999])
+    present = [code for code in HIGH_SENTINELS if sentinel_values(values[coded], [code]).any()]
+    far_above = [code for code in present if code > 1.5 * high or (code > 1.02 * real.max() and code > 999)]
+    return tuple(map(float, [*(code for code in LOW_SENTINELS if code < 1.1 * min(low, 0)), *far_above]))
+
+
+def is_counter(values: Floats) -> bool:
+    """Whether values in time order only ever rise, but for resets to near zero."""
+    values = values[np.isfinite(values) & ~sentinel_values(values, LOW_SENTINELS)]
+    steps = np.diff(values)
+    rises, falls = int((steps > 0).sum()), steps < 0
+    resets = falls & (values[1:] <= 0.1 * values[:-1])
+    return rises >= 10 and (falls & ~resets).sum() <= 0.01 * rises and resets.sum() <= 0.25 * rises
+
+
+def limits_for(name: str, unit: str, values: Floats) -> tuple[float, float] | None:
+    """What a working sensor can report. If a quarter of the values are outside, the unit is not what it seemed."""
+    ends = possible_range(name, unit)
+    return (
+        ends
+        if ends and (not len(values) or np.mean((values < ends[0]) | (values > ends[1])) < 0.25)
+        else None
+    )
 
 
 def stuck_values(series: Series, values: Floats, rule: Stuck) -> Bools:

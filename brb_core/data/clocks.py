@@ -81,6 +81,14 @@ def from_time(series: Series, time: str) -> np.ndarray:
     return np.asarray(wall_clock(series) >= as_numbers(pd.DatetimeIndex([time]))[0])
 
 
+def moment_of(series: Series, time: pd.Timestamp) -> int:
+    """A time as `series.moments` would have it. If only one of them has a zone, both are on the same clock."""
+    zone = getattr(series.frame.index, "tz", None)
+    if time.tzinfo is None and zone is not None:
+        time = time.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    return int(as_numbers(pd.DatetimeIndex([time if series.in_utc else time.tz_localize(None)]))[0])
+
+
 def lateness(series: Series, shifts: Sequence[Shift]) -> Ints:
     """For each row, the shift that is in force at its time, in microseconds."""
     minutes: Floats = np.zeros(len(series))

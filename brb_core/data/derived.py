@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from brb_core.arrays import Floats
 from brb_core.data.clocks import moved
 from brb_core.data.options import zone_named
 from brb_core.data.reading.stamps import DAY, HOUR, NO_TIME
@@ -36,14 +37,18 @@ def _instants(series: Series, site: Site) -> pd.DatetimeIndex:
     )
 
 
+def hour_of_day(series: Series) -> Floats:
+    """Hours since midnight on the rows' own clock, at the middle of each one's interval."""
+    clock = moved(as_numbers(series.times("The hour of day").tz_localize(None)), series.to_middle())
+    return np.where(clock == NO_TIME, np.nan, clock % DAY / HOUR)
+
+
 def with_derived(series: Series, add: Sequence[Added], site: Site | None) -> Series:
     """Add the columns. A table with no time may bring its own instead."""
     if not series.has_time:
         add = [kind for kind in add if not all(map(series.find, ADDED_COLUMNS[kind]))]
     if "hour" in add:
-        clock = as_numbers(series.times("The hour of day").tz_localize(None))
-        clock = moved(clock, series.to_middle())
-        series = series.with_column(HOUR_OF_DAY, np.where(clock == NO_TIME, np.nan, clock % DAY / HOUR), "h")
+        series = series.with_column(HOUR_OF_DAY, hour_of_day(series), "h")
     if site is None or not set(add) - {"hour"}:
         return series
     from pvlib import clearsky, solarposition

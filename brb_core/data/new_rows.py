@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from brb_core.arrays import Bools, Floats
+from brb_core.arrays import Bools, Floats, Ints
+from brb_core.data.building.steps import LEAD
+from brb_core.data.building.workings import require_weather, workings_of
 from brb_core.data.categories import input_matrix, unseen_notes
 from brb_core.data.clocks import in_zone, wall_clock, with_shared_stamp, zone_of
 from brb_core.data.matching import as_trained, match_column, with_names
@@ -42,6 +44,7 @@ class NewRows:
     night : shape (rows,), True where the recipe counts it as night.
     notes : doubts in reading, and what the steps did.
     stamp : what a time marks: "start", "middle", "end" or "instant". Empty if that is not known.
+    workings : for a forecast model, each row's raw weather and every column that is built from it.
     """
 
     index: pd.Index
@@ -50,6 +53,25 @@ class NewRows:
     night: Bools
     notes: tuple[str, ...] = ()
     stamp: str = ""
+    workings: pd.DataFrame | None = None
+
+    @property
+    def lead(self) -> Floats | None:
+        """The hours from each row's weather run to its time, if the file says."""
+        return None if self.workings is None or LEAD not in self.workings else self.workings[LEAD].to_numpy()
+
+    def take(self, rows: Bools | Ints) -> "NewRows":
+        """Some of the rows.
+
+        Parameters
+        ----------
+        rows : a mask of shape (rows,), or positions.
+        """
+        return replace(
+            self, index=self.index[rows], X=self.X[rows], night=self.night[rows],
+            actual=None if self.actual is None else self.actual[rows],
+            workings=None if self.workings is None else self.workings.iloc[rows],
+        )  # fmt: skip
 
 
 def prepare_new(
@@ -59,6 +81,7 @@ def prepare_new(
     recipe: Recipe | None,
     others: Sequence[Table] = (),
     renamed: Mapping[str, str] | None = None,
+    at: pd.Timestamp | None = None,
 ) -> NewRows:
     """Make a model's inputs from new rows, by the recipe that it was trained with.
 
@@ -70,9 +93,10 @@ def prepare_new(
     recipe : the model's; None takes the columns as they are.
     others : tables to join to them by time.
     renamed : by the model's name for a column, the file's, where they differ.
+    at : when the forecast is made. Weather runs that were issued later, and later power, are not used.
     """
     ledger, wanted = Ledger(), _Wanted.of(inputs, target, recipe, renamed)
-    return _noted(_new_rows([table, *others], wanted, recipe, ledger), [table, *others], ledger)
+    return _noted(_new_rows([table, *others], wanted, recipe, ledger, at=at), [table, *others], ledger)
 
 
 def _noted(rows: NewRows, tables: Sequence[Table], ledger: Ledger, others_left: int = 0) -> NewRows:
@@ -98,28 +122,34 @@ def _noted(rows: NewRows, tables: Sequence[Table], ledger: Ledger, others_left: 
 
 
 def _new_rows(
-    tables: Sequence[Table], model: "_Wanted", recipe: Recipe | None, ledger: Ledger, *, last: bool = True
-) -> NewRows:
+    tables: Sequence[Table], model: "_Wanted", recipe: Recipe | None, ledger: Ledger, *, last: bool = True,
+    at: pd.Timestamp | None = None,
+) -> NewRows:  # fmt: skip
     inputs, target = [variable.name for variable in model.inputs], model.target.name
     steps = recipe.steps if recipe else Steps()
-    files = with_names(select_and_unfold(tables, steps, ledger, training=False), model.renamed)
+    files = select_and_unfold(tables, steps, ledger, training=False, renamed=model.renamed, at=at)
+    require_weather(files, steps, inputs, model.renamed, ledger)
+    files = with_names(files, {name: own for name, own in model.renamed.items() if name not in steps.raw})
     if len(files) == 1:
         files = [_under_joined_names(files[0], inputs)]
     files = [
-        _on_trained_clock(file, recipe, ledger if not at else Ledger())
-        for at, file in enumerate(with_shared_stamp(files))
+        _on_trained_clock(file, recipe, ledger if not number else Ledger())
+        for number, file in enumerate(with_shared_stamp(files))
     ]
     files = as_trained(
         files, model.columns(recipe), target, round(((recipe and recipe.step) or 0) * SECOND), ledger
     )
-    if last and not any(map(files[0].find, inputs)):  # past power, with weather for the days to forecast
+    if last and not any(
+        map(files[0].find, [*inputs, *steps.raw])
+    ):  # past power, and weather for days to come
         before = len(files[0])
         for other in files[1:]:
             files[0] = continued(files[0], other)
         ledger.change(
             "Rows added for times that only a joined file has", np.ones(len(files[0]) - before, bool)
         )
-    series = clean_and_join(files, steps, ledger, inputs, recipe.circular if recipe else None, training=False)
+    circular = recipe.circular if recipe else None
+    series = clean_and_join(files, steps, ledger, inputs, circular, training=False, at=at)
     X, unseen = input_matrix(
         series.frame, inputs, {v.name: v.categories for v in model.inputs if v.categories}
     )
@@ -133,7 +163,8 @@ def _new_rows(
     actual = series.values(found) if found and found in series.numeric else None
     if series.offsets is not None and not np.isnan(series.offsets[series.order()]).any():  # of no one zone
         series = in_zone(series, "UTC")
-    return NewRows(series.frame.index, X, actual, night_rows(series, night), tuple(notes), series.stamp)
+    dark, workings = night_rows(series, night), workings_of(series, steps)
+    return NewRows(series.frame.index, X, actual, dark, tuple(notes), series.stamp, workings)
 
 
 @dataclass(frozen=True)
@@ -159,7 +190,10 @@ class _Wanted:
         if recipe and recipe.target_unit:  # a label, which the file's own unit need not have matched
             goal = replace(goal, unit=units.get(goal.name, ""))
         wanted = cls(variables, goal, {})
-        names = [variable.name for variable in wanted.columns(recipe)]
+        names = [
+            *(recipe.steps.raw if recipe else ()),
+            *(variable.name for variable in wanted.columns(recipe)),
+        ]
         for name, column in (renamed or {}).items():
             if not match_column(names, name) and match_column(names, column):
                 name, column = column, name
@@ -179,7 +213,8 @@ class _Wanted:
                 *([recipe.steps.night.column] if recipe.steps.night else ()),
             ):
                 found.setdefault(name, Variable(name, recipe.units.get(name, "")))
-        return list(found.values())
+        built = {step.name for step in recipe.steps.built} if recipe else ()
+        return [variable for name, variable in found.items() if name not in built]
 
 
 def _under_joined_names(series: Series, inputs: Sequence[str]) -> Series:
@@ -221,6 +256,7 @@ def _on_trained_clock(series: Series, recipe: Recipe | None, ledger: Ledger) -> 
 def stream_new(
     path: FilePath | bytes, inputs: Inputs, target: str | Variable, recipe: Recipe | None,
     overrides: ReadOptions | None = None, others: Sequence[Table] = (), renamed: Mapping[str, str] | None = None,
+    at: pd.Timestamp | None = None,
 ) -> Iterator[NewRows]:  # fmt: skip
     """As `prepare_new`, a chunk at a time, for a file of any length. The last chunk carries the notes.
 
@@ -233,6 +269,7 @@ def stream_new(
     overrides : reading options that count for more than the recipe's.
     others : tables to join to it by time.
     renamed : by the model's name for a column, the file's, where they differ.
+    at : when the forecast is made.
     """
     reading = survey_for_model(
         path, recipe.for_file(0) if recipe and others else recipe, overrides, stream=True
@@ -247,7 +284,7 @@ def stream_new(
         for v in wanted.columns(recipe)
     )
     if steps.looks_across_rows or by_step or not reading.streams:
-        rows = prepare_new(reading.table(), inputs, target, recipe, others, renamed)
+        rows = prepare_new(reading.table(), inputs, target, recipe, others, renamed, at)
         why = "the model's preparation looks across rows" if reading.streams else "it is not one plain table"
         yield replace(rows, notes=(*rows.notes, f"The file was read whole, because {why}."))
         return

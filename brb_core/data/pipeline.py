@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from brb_core.arrays import Bools
+from brb_core.data.building.plant import with_built
+from brb_core.data.building.weather import with_weather
 from brb_core.data.cleaning import blanked, filled, without_repeats
 from brb_core.data.clocks import in_zone, lateness, with_shared_stamp, zone_of, zoned
 from brb_core.data.columns import require_column
@@ -49,19 +51,44 @@ def is_divided(series: Series, steps: Steps, members: Sequence[str], *, main: bo
     return main and not training and (powered or len(names_in(series, steps.unit.column)) > 1)
 
 
+def opened_file(table: Table, earlier: Sequence[Series], *, training: bool = True) -> Series:
+    """A file's rows in the zone of the first of the `earlier` files, where both are known."""
+    series = Series.of(table) if table.read_as.literal and training else zoned(Series.of(table), table.zone)
+    if earlier and series.in_utc and not table.read_as.literal and (zone := zone_of(earlier[0])):
+        return in_zone(series, zone)
+    return series
+
+
+def named_apart(series: Series, earlier: Sequence[Series], steps: Steps | None = None) -> Series:
+    """A file with no name that an earlier one has. With `steps`, the columns that they look for keep theirs."""
+    looked_for = [steps.unit.column if steps.unit else steps.apart or "", *steps.categorical] if steps else []
+    renamed = {
+        name: joined_name(name, len(earlier) + 1)
+        for name in series.names
+        if any(file.find(name) for file in earlier) and name not in map(series.find, looked_for)
+    }
+    units = {renamed.get(name, name): unit for name, unit in series.units.items()}
+    return replace(series, frame=series.frame.rename(columns=renamed), units=units)
+
+
 def select_and_unfold(
-    tables: Sequence[Table], steps: Steps, ledger: Ledger, *, training: bool = True
-) -> list[Series]:
-    """Each file with one unit chosen and its days unfolded, and with no name that another file has."""
+    tables: Sequence[Table], steps: Steps, ledger: Ledger, *, training: bool = True,
+    renamed: Mapping[str, str] | None = None, at: pd.Timestamp | None = None,
+) -> list[Series]:  # fmt: skip
+    """Each file with one run and one unit chosen and its days unfolded, and with no name that another file has.
+
+    `renamed` and `at` are as for `prepare_new`.
+    """
     files: list[Series] = []
     chosen = opened = False
     members = list(steps.unit.members) if steps.unit and not training else []
     for number, table in enumerate(tables, 1):
-        series = (
-            Series.of(table) if table.read_as.literal and training else zoned(Series.of(table), table.zone)
-        )
-        if files and series.in_utc and not table.read_as.literal and (zone := zone_of(files[0])):
-            series = in_zone(series, zone)
+        series = opened_file(table, files, training=training)
+        if steps.raw:
+            series = with_weather(
+                named_apart(series, files, steps), table, steps, ledger, training=training, renamed=renamed,
+                taken=[name for file in files for name in file.names], at=at, last=number == len(tables),
+            )  # fmt: skip
         if steps.unit and is_divided(series, steps, members, main=number == 1, training=training):
             members = members or names_in(series, steps.unit.column)
             series = with_choice(series, steps.unit, ledger if number == 1 else Ledger(), training=training)
@@ -69,11 +96,7 @@ def select_and_unfold(
         series = with_labels(series, steps.categorical)
         if steps.unfold and not opened and (slots := day_slots(series)):
             series, opened = unfolded(series, slots, steps.unfold, ledger), True
-        renamed = {
-            name: joined_name(name, number) for name in series.names if any(f.find(name) for f in files)
-        }
-        units = {renamed.get(name, name): unit for name, unit in series.units.items()}
-        files.append(replace(series, frame=series.frame.rename(columns=renamed), units=units))
+        files.append(named_apart(series, files))
     if training and steps.unit and not chosen:
         require_column(files[0].names, steps.unit.column)
     if training and steps.unfold and not opened:
@@ -85,11 +108,11 @@ def select_and_unfold(
 
 def clean_and_join(
     files: Sequence[Series], steps: Steps, ledger: Ledger, inputs: Sequence[str] = (),
-    circular: Mapping[str, float] | None = None, *, training: bool = True,
+    circular: Mapping[str, float] | None = None, *, training: bool = True, at: pd.Timestamp | None = None,
 ) -> Series:  # fmt: skip
     """One table from the files of `select_and_unfold`, with every column that the steps add."""
     if steps.apart and files[0].find(steps.apart) and len(files[0]):
-        return _plant_by_plant(files, steps, ledger, inputs, circular, training)
+        return _plant_by_plant(files, steps, ledger, inputs, circular, training, at)
     circular, ready = circular or {}, list[Series]()
     for counter in steps.counters if training else ():
         require_column([name for series in files for name in series.names], counter)
@@ -128,8 +151,8 @@ def clean_and_join(
         late = lateness(main, realign.shifts) if realign and other.find(realign.weather) else 0
         main = joined(main, other, circular, ledger, late)
     if steps.fill:
-        main = filled(main, inputs, steps.fill, circular, ledger)
-    return with_derived(main, steps.add, steps.site)
+        main = filled(main, [*inputs, *(step.name for step in steps.built)], steps.fill, circular, ledger)
+    return with_built(with_derived(main, steps.add, steps.site), steps, ledger, at)
 
 
 def _realigned(
@@ -152,7 +175,7 @@ def _realigned(
 
 def _plant_by_plant(
     files: Sequence[Series], steps: Steps, ledger: Ledger, inputs: Sequence[str],
-    circular: Mapping[str, float] | None, training: bool,
+    circular: Mapping[str, float] | None, training: bool, at: pd.Timestamp | None,
 ) -> Series:  # fmt: skip
     """`clean_and_join` for each plant of a long table. A joined file that names the plants is divided too."""
     column, alone = steps.apart or "", steps.but(apart=None)
@@ -169,7 +192,7 @@ def _plant_by_plant(
             file.take(names == plant) if names is not None and (names == plant).any() else file
             for file, names in zip(files, labels, strict=True)
         ], Ledger()  # fmt: skip
-        parts.append(clean_and_join(own, alone, account, inputs, circular, training=training))
+        parts.append(clean_and_join(own, alone, account, inputs, circular, training=training, at=at))
         places.append(np.flatnonzero(labels[0] == plant))
         ledger.add(account)
     whole = stacked(parts)

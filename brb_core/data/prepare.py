@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from brb_core.arrays import Bools, Floats
+from brb_core.data.building.learning import learn_forecast
+from brb_core.data.building.steps import LEAD
+from brb_core.data.building.workings import workings_of
 from brb_core.data.categories import categories_of, encoded, holds_names, input_matrix
 from brb_core.data.clocks import from_time, with_shared_stamp, zone_of
 from brb_core.data.columns import find_column, require_column
@@ -56,6 +59,7 @@ class Prepared:
     left_out : their times or positions, by reason.
     notes : what else the steps did.
     stamp : what a time marks: "start", "middle", "end" or "instant". Empty if that is not known.
+    workings : for a forecast, each row's raw weather and every column that is built from it.
     """
 
     recipe: Recipe
@@ -66,6 +70,12 @@ class Prepared:
     left_out: dict[str, pd.Index] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     stamp: str = ""
+    workings: pd.DataFrame | None = None
+
+    @property
+    def lead(self) -> Floats | None:
+        """The hours from each row's weather run to its time, if the file says."""
+        return None if self.workings is None or LEAD not in self.workings else self.workings[LEAD].to_numpy()
 
     @property
     def has_time(self) -> bool:
@@ -230,13 +240,16 @@ def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepa
     Parameters
     ----------
     table : the main file, from `read_table`.
-    recipe : the columns, steps and split.
+    recipe : the columns, steps and split. For a forecast with no inputs yet, they are built and chosen.
     others : tables to join to it by time.
     """
     ledger = Ledger()
     for name in (recipe.target, *recipe.inputs):
         if find_column(table.time_columns, name) and not find_column(list(table.frame), name) and not others:
             raise InputError(f"{quoted(name)} is the time column, so it cannot be the target or an input.")
+    if recipe.purpose == "forecast" and not recipe.inputs:
+        learnt_recipe = learn_forecast([table, *others], recipe)
+        recipe, ledger.notes = learnt_recipe.recipe, list(learnt_recipe.verdict.notes)
     files = select_and_unfold([table, *others], recipe.steps, ledger)
     recipe = _with_facts(with_plants_apart(recipe, files[0]), table, files)
     series = clean_and_join(files, recipe.steps, ledger, recipe.inputs, recipe.circular)
@@ -250,7 +263,7 @@ def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepa
             if fault in recipe.steps.leave_out:
                 ledger.leave(REASONS[fault], index[rows])
                 kept &= ~rows
-    X, y, index = usable.X[kept], usable.y[kept], index[kept]
+    X, y, index, places = usable.X[kept], usable.y[kept], index[kept], np.flatnonzero(kept)
     split = split_rows(len(y), recipe.split)
     categories, learnt = _trained_categories(usable, X, split, recipe, ledger)
     if not learnt.all():
@@ -285,9 +298,8 @@ def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepa
         categories=categories,
         dark_hours=dark_hours(index[known], every.take(known)),
     )
-    return Prepared(
-        recipe, index, every, split, dropped, ledger.left_out, tuple(ledger.sentences()), series.stamp
-    )
+    notes, workings = tuple(ledger.sentences()), workings_of(usable.series, recipe.steps, places[learnt])
+    return Prepared(recipe, index, every, split, dropped, ledger.left_out, notes, series.stamp, workings)
 
 
 def _trained_categories(

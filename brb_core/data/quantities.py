@@ -187,7 +187,9 @@ def possible_range(name: str, unit: str, capacity: float | None = None) -> tuple
             return (-0.05, 2.0) if unit.startswith("k") else (-50, 2000)
         case "temperature":
             return (-70, 150) if unit.endswith(("c", "℃")) else (-90, 400)
-        case "wind" if not re.search(r"\b[uv]\b|component|east|north|vertical", words(name)):
+        case "wind" if not re.search(
+            r"\b[uv]\d*m?\b|component|east|north|vertical|zonal|meridional", words(name)
+        ):
             return (0, 75) if unit == "m/s" else (0, 270)
         case "direction":
             return -360, 360

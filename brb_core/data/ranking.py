@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from brb_core.arrays import Floats
+from brb_core.data.quantities import WEATHER, quantity_of
 
 _MOST_ROWS = 20_000
 _TREE_ROWS, _TREE_INPUTS = 4_000, 40
@@ -42,6 +43,19 @@ def spearman(x: Floats, y: Floats) -> float:
     """
     x, y = (np.asarray(pd.Series(values).rank(), float) for values in _pairs(x, y))
     return pearson(x, y)
+
+
+def gives_away(name: str, unit: str, x: Floats, y: Floats) -> float | None:
+    """The correlation of an input that is just another reading of the target; otherwise None."""
+    kind = quantity_of(name, unit)
+    if kind in WEATHER:
+        return None
+    correlation = pearson(x, y)
+    return (
+        correlation
+        if abs(correlation) >= (0.95 if kind in ("current", "power", "energy") else 0.995)
+        else None
+    )
 
 
 def rank_inputs(X: Floats, y: Floats, names: Sequence[str]) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from brb_core.data.building.steps import LONGEST_WITH_POWER, Built, Place, Purpose, Raw, Runs
 from brb_core.data.options import ReadOptions, Stamp, ZoneName
 from brb_core.data.splits import SplitSettings
 from brb_core.records import Record
@@ -176,6 +177,10 @@ class Steps(Record):
     since : train only on the rows from this time on.
     rescale : changes of capacity that the target is corrected for. In training only.
     leave_out : any of "outliers", "outages" and "curtailment". In training only.
+    ahead : how many hours before its time a forecast is made. Later weather runs and power are not used.
+    runs : the columns that tell weather runs apart, if they were named.
+    raw, built, place : the weather's columns, what is worked out from them, and for where. `prepare` sets
+        them for a forecast. What needs whole runs or other sites is built first of all, and the rest last.
     """
 
     unit: UnitChoice | None = None
@@ -197,18 +202,34 @@ class Steps(Record):
     since: ClockTime | None = None
     rescale: tuple[Rescale, ...] = ()
     leave_out: tuple[Fault, ...] = ()
+    ahead: float | None = Field(default=None, gt=0, le=1100)
+    runs: Runs | None = None
+    raw: dict[str, Raw] = Field(default_factory=dict)
+    built: tuple[Built, ...] = ()
+    place: Place | None = None
 
     @model_validator(mode="after")
     def _sun_needs_a_site(self) -> Self:
         if self.site is None and set(self.add) - {"hour"}:
             raise ValueError("The sun's position and clear-sky irradiance need a latitude and a longitude")
+        for step in self.built:
+            if (step.needs_place and self.place is None) or (
+                step.how == "rate" and step.of[0] not in self.raw
+            ):
+                raise ValueError(f"“{step.name}” lacks the place or the raw column that it is built from")
         return self
+
+    @property
+    def power_ahead(self) -> float | None:
+        """`ahead`, if it is so short that every row is forecast with the power that was last measured."""
+        return self.ahead if self.ahead and self.ahead <= LONGEST_WITH_POWER else None
 
     @property
     def looks_across_rows(self) -> bool:
         """Whether preparing a new row takes other rows."""
         summed = self.unit and self.unit.total
-        return any((self.stuck, self.counters, self.resample, self.fill, self.unfold, self.realign, summed))
+        own = (self.stuck, self.counters, self.resample, self.fill, self.unfold, self.realign, self.built)
+        return bool(summed) or any(own)
 
 
 class Recipe(Record):
@@ -233,6 +254,10 @@ class Recipe(Record):
         the test rows.
     steps : the cleaning and reshaping.
     split : which rows train, validate and test.
+    purpose : a "forecast" uses only what is known in advance, and with no `inputs`, `prepare` builds and
+        chooses them. A model of the "plant" takes the columns as they are, as does None.
+    known, measured : columns that a person says are, or are not, known in advance.
+    only_known : build the inputs from the `known` columns alone.
     """
 
     target: str
@@ -252,6 +277,28 @@ class Recipe(Record):
     dark_hours: tuple[float, float] | None = None
     steps: Steps = Steps()
     split: SplitSettings = SplitSettings()
+    purpose: Purpose | None = None
+    known: tuple[str, ...] = ()
+    measured: tuple[str, ...] = ()
+    only_known: bool = False
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that a file of new rows needs: the inputs, or the raw weather that they are built from."""
+        built = {step.name for step in self.steps.built}
+        return tuple(dict.fromkeys([*self.steps.raw, *(name for name in self.inputs if name not in built)]))
+
+    def afresh(self) -> "Recipe":
+        """A forecast's recipe without what `prepare` learnt, so that it builds and chooses the inputs again."""
+        if self.purpose != "forecast":
+            return self
+        steps, built = self.steps, {step.name for step in self.steps.built}
+        night = None if steps.night and steps.night.column in built else steps.night
+        return self.but(
+            inputs=(),
+            circular={name: period for name, period in self.circular.items() if name not in built},
+            steps=steps.but(raw={}, built=(), place=None, night=night),
+        )
 
     def for_file(self, number: int) -> "Recipe":
         """The recipe with only one file's overrides.

@@ -41,7 +41,7 @@ def survey_for_model(
 def _merit(reading: Surveyed | InputError, recipe: Recipe) -> tuple[int, bool, bool]:
     if isinstance(reading, InputError):
         return -1, False, False
-    present = sum(match_column(reading.names, name) is not None for name in recipe.inputs)
+    present = sum(match_column(reading.names, name) is not None for name in recipe.columns)
     return present, bool(reading.read_as.time), all(own.option != "day_first" for own in reading.questions)
 
 
@@ -82,7 +82,7 @@ def _survey_as_saved(
         (*_LAYOUT, "time", "time_format"),
         _LAYOUT,
     ]:
-        if _merit(best, recipe) == (len(recipe.inputs), True, True):
+        if _merit(best, recipe) == (len(recipe.columns), True, True):
             break
         best = max(best, attempt(*fields), key=lambda reading: _merit(reading, recipe))
     if isinstance(best, InputError):

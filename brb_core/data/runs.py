@@ -8,7 +8,7 @@ from brb_core.data.series import Series
 from brb_core.data.timestep import usual_step
 
 _MOST_RUNS = 4  # a day
-_ROUNDING = 1e-3  # of the largest total
+ROUNDING = 1e-3  # of the largest total
 
 
 def _known(series: Series, name: str) -> tuple[Ints, Ints, Floats]:
@@ -25,9 +25,9 @@ def run_starts(series: Series, name: str) -> tuple[int, ...]:
     _, moments, totals = (
         _known(series, name) if series.has_time else (None, np.empty(0, np.int64), np.empty(0))
     )
-    if len(totals) < 6 or totals.min() < -_ROUNDING * totals.max():
+    if len(totals) < 6 or totals.min() < -ROUNDING * totals.max():
         return ()
-    gained, noise = np.diff(totals), _ROUNDING * totals.max()
+    gained, noise = np.diff(totals), ROUNDING * totals.max()
     next_row = np.diff(moments) <= 1.5 * usual_step(moments)
     minutes = (moments[1:] % DAY // MINUTE)[next_row & (gained < -noise)]
     starts, counts = np.unique(minutes, return_counts=True)
@@ -49,7 +49,7 @@ def rate_within_runs(series: Series, name: str, starts: tuple[int, ...]) -> Floa
     gained[np.diff(runs, prepend=-1) != 0] = np.nan  # the row before is of another run
     first = np.isin(moments % DAY // MINUTE, starts)
     gained[first], elapsed[first] = totals[first], step
-    sound = (gained >= -_ROUNDING * totals.max(initial=0)) & (elapsed > 0) & (elapsed <= 3 * step)
+    sound = (gained >= -ROUNDING * totals.max(initial=0)) & (elapsed > 0) & (elapsed <= 3 * step)
     rate = np.full(len(series), np.nan)
     rate[order[sound]] = gained[sound].clip(min=0) / elapsed[sound] * HOUR
     return rate

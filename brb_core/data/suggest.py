@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from brb_core.arrays import Floats
+from brb_core.data.building.issued import find_runs, with_issue_times
+from brb_core.data.building.steps import Purpose
 from brb_core.data.checks import gives_away, is_counter, is_other_weather, with_value_fixes
 from brb_core.data.cleaning import repeated_rows
 from brb_core.data.columns import find_column, repeats_within, require_column
@@ -150,9 +152,14 @@ def suggest_night(series: Series, target: str, inputs: Sequence[str]) -> Night |
     return min(found, key=lambda own: own[0])[1] if found else None
 
 
-def suggest_shape(table: Table) -> Steps:
+def suggest_shape(table: Table, purpose: Purpose | None = None) -> Steps:
     """A long table's first plant, or the sum of its inverters; and the unfolding of one row a day."""
     series, unit = Series.of(table), None
+    if purpose == "forecast":  # runs of the weather repeat the times too, but are no plants
+        series, issued = with_issue_times(series, table, find_runs(series, table))
+        if issued is not None:
+            runs, counts = np.unique(issued, return_counts=True)
+            series = series.take(issued == runs[counts.argmax()])
     if column := next(iter(unit_columns(series)), None):
         labels = names_in(series, column)
         devices = _DEVICE.search(words(column)) or all(_DEVICE.search(words(label)) for label in labels[:20])

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from brb_core.arrays import Floats
-from brb_core.data.checks import is_counter, sentinels_in
-from brb_core.data.cleaning import sentinel_values
+from brb_core.data.cleaning import is_counter, sentinel_values, sentinels_in
 from brb_core.data.quantities import WEATHER, follows_output, quantity_of
 from brb_core.data.ranking import spearman
 from brb_core.data.reading.timenames import words
