@@ -19,6 +19,7 @@ from brb_core.explain.trace import Trace, trace
 from brb_core.families import DEFAULT_FAMILY
 from brb_core.families.options import BuildOptions
 from brb_core.files import FilePath, read_bytes, write_bytes
+from brb_core.forecast.night import dark_rows
 from brb_core.model.model import Model
 from brb_core.model.modelfile import from_json, to_json
 from brb_core.model.settings import AUTO, TrainSettings
@@ -28,6 +29,7 @@ from brb_core.text import counted
 from brb_core.training.audit import warnings_for
 from brb_core.training.fitting import fit_model
 from brb_core.training.trainer import Observer
+from brb_core.uncertainty.quantiles import SIMILAR
 
 
 class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -181,17 +183,32 @@ class BRBRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         rows = self._rows(X)
         return self.model_.predict(rows)
 
-    def predict_interval(self, X: Any, level: float = 0.9, *, method: str = "conformal") -> Floats:
+    def predict_interval(self, X: Any, level: float = 0.9, *, method: str = SIMILAR) -> Floats:
         """The range expected to hold the actual value with probability `level`, shape (rows, 2).
 
         Parameters
         ----------
         X : shape (rows, inputs). A frame's columns are matched by name. NaN marks a missing input.
         level : between 0 and 1, such as 0.9 for a 90% range.
-        method : "conformal", "gaussian", "bootstrap", "quantile", "kde" or "adaptive-kde".
+        method : "similar", "conformal", "gaussian", "bootstrap", "quantile", "kde" or "adaptive-kde".
         """
         rows = self._rows(X)
         return self.model_.interval(rows, level, method)
+
+    def predict_quantiles(self, X: Any, levels: Sequence[float] | Floats, *, method: str = SIMILAR) -> Floats:
+        """Quantiles of the target, shape (rows, levels). They never cross, and lie from zero to the capacity.
+
+        Where every irradiance input is zero and the rules expect about nothing, it is night, and they are zero.
+
+        Parameters
+        ----------
+        X : shape (rows, inputs). A frame's columns are matched by name. NaN marks a missing input.
+        levels : for each quantile, the chance that the actual value falls below it, such as [0.1, 0.5, 0.9].
+        method : as for `predict_interval`.
+        """
+        rows = self._rows(X)
+        quantiles = self.model_.predict_quantiles(rows, levels, method)
+        return np.where(dark_rows(self.model_, rows)[:, None], 0.0, quantiles)
 
     def explain(self, X: Any) -> Trace:
         """Trace one row through matching, activation and each step of fusion.

@@ -12,6 +12,7 @@ from brb_core.evaluation.baselines import fit_baseline
 from brb_core.evaluation.references import climatology, day_before, persistence
 from brb_core.model.model import Model
 from brb_core.text import distinct_numbers
+from brb_core.uncertainty.quantiles import SIMILAR
 
 LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 LINEAR = "Linear: a straight-line fit to the same inputs"
@@ -90,7 +91,7 @@ def skill_table(data: Prepared, predicted: Floats, rows: Ints, *, linear: bool =
     return pd.DataFrame(found, columns=["Reference", "Skill", "Model RMSE", "Reference RMSE", "Rows"])
 
 
-def reliability(model: Model, X: Floats, actual: Floats, method: str = "conformal") -> pd.DataFrame:
+def reliability(model: Model, X: Floats, actual: Floats, method: str = SIMILAR) -> pd.DataFrame:
     """Every interval score of the model's ranges, at each promised level in percent."""
     rows = []
     for level in LEVELS:

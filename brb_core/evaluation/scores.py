@@ -15,7 +15,7 @@ import pandas as pd
 
 from brb_core.arrays import Floats
 from brb_core.errors import InputError
-from brb_core.metrics import r_squared, rmse
+from brb_core.metrics import pinball, r_squared, rmse
 from brb_core.text import quantity
 
 __all__ = [
@@ -182,20 +182,6 @@ def interval_score(lower: Floats, upper: Floats, actual: Floats, level: float) -
     level : 1 − α, the promised coverage, such as 0.9.
     """
     return -2 * _alpha(level) * winkler(lower, upper, actual, level)
-
-
-def pinball(quantile: Floats, actual: Floats, probability: float) -> float:
-    """The mean pinball loss of predictions of one quantile, in the target's unit. Lower is better.
-
-    loss = mean(max(τ · e, (τ − 1) · e)), with e = actual − quantile. It is in none of the papers.
-
-    Parameters
-    ----------
-    quantile, actual : shape (rows,), in the target's unit.
-    probability : τ, from 0 to 1, such as 0.9 for the 90% quantile.
-    """
-    above = actual - quantile
-    return _mean(np.maximum(probability * above, (probability - 1) * above))
 
 
 @dataclass(frozen=True)

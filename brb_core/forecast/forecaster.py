@@ -13,7 +13,8 @@ from brb_core.forecast.flags import Flag, flag_rows, flag_text
 from brb_core.forecast.night import around_noon, with_night
 from brb_core.model.model import Model
 from brb_core.uncertainty.adaptive import Adapter
-from brb_core.uncertainty.methods import Offsets, fit_offsets, tails
+from brb_core.uncertainty.methods import tails
+from brb_core.uncertainty.quantiles import SIMILAR, ErrorQuantiles, checked_levels, quantile_columns
 
 LEVELS = (0.5, 0.8, 0.9, 0.95)
 PERCENTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}  # the chance that the actual value is below
@@ -56,23 +57,23 @@ class Forecaster:
     Parameters
     ----------
     model : the model to forecast with. With no calibration, its ranges are NaN.
-    method : how ranges are made: a key of `brb_core.uncertainty.methods.METHODS`.
+    method : how ranges are made: a key of `brb_core.uncertainty.quantiles.RANGE_METHODS`.
     levels : the ranges to give, each between 0 and 1.
     adapt : whether ranges follow recent errors.
+    quantiles : the levels of quantiles to give as well, each between 0 and 1.
     """
 
     def __init__(
-        self, model: Model, method: str = "conformal", levels: Sequence[float] = LEVELS, *, adapt: bool = True
-    ) -> None:
-        self._model, self._adapt = model, adapt
+        self, model: Model, method: str = SIMILAR, levels: Sequence[float] = LEVELS, *, adapt: bool = True,
+        quantiles: Sequence[float] | Floats = (),
+    ) -> None:  # fmt: skip
+        self._model, self._method, self._adapt = model, method, adapt
+        self.quantiles = np.unique(checked_levels(quantiles)) if len(quantiles) else np.empty(0)
         self.levels = tuple(sorted(set(levels)))
         wanted = [*PERCENTILES.values(), *(p for level in (*self.levels, *LEVELS) for p in tails(level))]
-        self._probabilities = np.unique(np.round(wanted, 12))
-        self._offsets: Offsets | None = None
-        if past := model.calibration:
-            self._offsets = fit_offsets(
-                method, np.array(past.predicted), np.array(past.actual), self._probabilities
-            )
+        self._probabilities = np.unique(np.round([*wanted, *self.quantiles], 12))
+        past = model.calibration
+        self._offsets = ErrorQuantiles(past, method, self._probabilities) if past else None
         self._adapter: Adapter | None = None
         self._drift = DriftWatch(model)
         self._rows = self._checked = self._noons = self._dark_noons = 0
@@ -125,8 +126,19 @@ class Forecaster:
             past = own_rows(data, recent)
             self._edges(past, self._model.predict(past.X), data.rows.y[recent])
 
+    def predict_quantiles(self, rows: NewRows, levels: Sequence[float] | Floats) -> Floats:
+        """Quantiles of the target, shape (rows, levels), which are zero at night. They do not adapt.
+
+        Parameters
+        ----------
+        rows : from `prepare_new`.
+        levels : for each quantile, the chance that the actual value falls below it, between 0 and 1.
+        """
+        quantiles = self._model.predict_quantiles(rows.X, levels, self._method)
+        return np.where(with_night(self._model, rows).night[:, None], 0.0, quantiles)
+
     def table(self, rows: NewRows) -> pd.DataFrame:
-        """A frame of time (if any), prediction, each range, p10, p50, p90, actual (if any), flags.
+        """A frame of time (if any), prediction, each range, p10, p50, p90, any quantiles, actual (if any), flags.
 
         Parameters
         ----------
@@ -159,6 +171,10 @@ class Forecaster:
             columns |= dict(zip(band_columns(level), (low, high), strict=True))
             self._held[level] += int((checked & (low <= actual) & (actual <= high)).sum())
         columns |= {name: edge(probability) for name, probability in PERCENTILES.items()}
+        if len(self.quantiles):
+            quantiles = edges[:, np.searchsorted(self._probabilities, self.quantiles.round(12))]
+            quantiles[day] = self._model.as_output(rows.X[day], quantiles[day])
+            columns |= dict(zip(quantile_columns(self.quantiles), quantiles.T, strict=True))
         if rows.actual is not None:
             columns["actual"] = rows.actual
         text = np.full(count, "night", dtype=object)
@@ -170,8 +186,8 @@ class Forecaster:
         if self._offsets is None:
             return np.full((len(predicted), len(self._probabilities)), np.nan)
         model, day = self._model, ~rows.night
-        usual = self._offsets.at(predicted)
         X = rows.X[day]
+        usual = self._offsets.at(X, predicted)
         offsets = model.widened(X, self._probabilities, usual)
 
         def finish(some: Ints, own: Floats) -> Floats:

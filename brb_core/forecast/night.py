@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from brb_core.arrays import Bools
+from brb_core.arrays import Bools, Floats
 from brb_core.data.daylight import between, clock_hours, sunlight_inputs
 from brb_core.data.new_rows import NewRows
 from brb_core.model.model import Model
@@ -13,6 +13,28 @@ from brb_core.text import counted
 
 _ABOUT_NOTHING = 0.05  # of capacity
 _AROUND_NOON = 1.5  # hours
+
+
+def dark_rows(model: Model, X: Floats) -> Bools:
+    """The rows that their inputs alone show to be night, unless a statement fixes the output there.
+
+    Parameters
+    ----------
+    model : gives the irradiance inputs, and any night filter.
+    X : shape (rows, inputs), in the inputs' units.
+    """
+    names, night = [v.name for v in model.base.inputs], model.recipe and model.recipe.steps.night
+    filtered = night and night.column in names
+    dark = X[:, names.index(night.column)] <= night.threshold if night and filtered else _sunless(model, X)
+    return np.asarray(dark & ~model.family.fixed_rows(model.base, X))
+
+
+def _sunless(model: Model, X: Floats) -> Bools:
+    sun = sunlight_inputs(model.base.inputs)
+    dark = np.asarray((X[:, sun] <= 0).all(axis=1) & bool(sun))
+    # Asking the rules keeps a wind model that happens to have an irradiance input from being zeroed.
+    dark[dark] = model.predict(X[dark]) <= _ABOUT_NOTHING * model.capacity
+    return dark
 
 
 def with_night(model: Model, rows: NewRows) -> NewRows:
@@ -27,9 +49,7 @@ def with_night(model: Model, rows: NewRows) -> NewRows:
         return rows
     dark = np.zeros(len(rows.X), dtype=bool)
     if not (model.recipe and model.recipe.steps.night):
-        dark = (rows.X[:, sun] <= 0).sum(axis=1) == len(sun)
-        # Asking the rules keeps a wind model that happens to have an irradiance input from being zeroed.
-        dark[dark] = model.predict(rows.X[dark]) <= _ABOUT_NOTHING * model.capacity
+        dark = _sunless(model, rows.X)
     notes = rows.notes
     if (hours := model.recipe and model.recipe.dark_hours) and isinstance(rows.index, pd.DatetimeIndex):
         unlit = np.isnan(rows.X[:, sun]).any(axis=1) & ~(rows.X[:, sun] > 0).any(axis=1) & ~rows.night

@@ -1,5 +1,6 @@
 """A model: a rule base with everything needed to retrain it, apply it and put ranges on it."""
 
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,7 +19,10 @@ from brb_core.rules.constraints import Constraints, Lock, Scoped, is_assumed
 from brb_core.rules.rulebase import RuleBase
 from brb_core.rules.statements import Statement
 from brb_core.uncertainty.calibration import Calibration
-from brb_core.uncertainty.methods import fit_offsets, tails
+from brb_core.uncertainty.methods import tails
+from brb_core.uncertainty.quantiles import SIMILAR, ErrorQuantiles, checked_levels
+
+_STANDBY = 0.05  # of capacity: a plant draws no more than this at rest
 
 
 class TrainingRecord(Record):
@@ -68,7 +72,9 @@ class Model:
         if self.expert.starts != self.base.starts or len(self.expert.grades) != len(self.base.grades):
             raise InputError("The expert's table does not have the same rules as the model.")
         past = self.calibration
-        if past and {len(past.missing_cost), *map(len, past.background)} != {len(self.base.inputs)}:
+        by_input: tuple[Sized, ...] = (past.missing_cost, *past.background) if past else ()
+        by_input += (past.forest.conditions[1:],) if past and past.forest else ()
+        if any(len(own) != len(self.base.inputs) for own in by_input):
             raise InputError("The calibration does not have the same inputs as the model.")
         for constraint in self.constraints:  # each raises if it names something that is not there
             if isinstance(constraint, Scoped):
@@ -143,25 +149,57 @@ class Model:
         fixed = self.family.fixed_rows(self.base, X)
         return np.where(fixed[:, None], predicted[:, None], np.clip(edges, *self.limits))
 
-    def interval(self, X: Floats, level: float = 0.9, method: str = "conformal") -> Floats:
+    def interval(self, X: Floats, level: float = 0.9, method: str = SIMILAR) -> Floats:
         """Lower and upper ends, shape (rows, 2), within `limits`. The range always holds the prediction.
 
         Parameters
         ----------
         X : shape (rows, inputs), in the inputs' units. NaN marks a missing input.
         level : the chance that the range holds the actual value, between 0 and 1.
-        method : a key of `brb_core.uncertainty.methods.METHODS`.
+        method : a key of `brb_core.uncertainty.quantiles.RANGE_METHODS`.
         """
+        predicted, ends = self._edges(X, tails(level), method)
+        low, high = ends.T
+        return np.column_stack([np.minimum(low, predicted), np.maximum(high, predicted)])
+
+    def predict_quantiles(self, X: Floats, levels: Sequence[float] | Floats, method: str = SIMILAR) -> Floats:
+        """Quantiles of the target, shape (rows, levels). They never cross; see also `as_output`.
+
+        Parameters
+        ----------
+        X : shape (rows, inputs), in the inputs' units. NaN marks a missing input.
+        levels : for each quantile, the chance that the actual value falls below it, between 0 and 1.
+        method : a key of `brb_core.uncertainty.quantiles.RANGE_METHODS`.
+        """
+        rising, places = np.unique(checked_levels(levels), return_inverse=True)
+        return self.as_output(X, self._edges(X, rising, method)[1])[:, places]
+
+    def as_output(self, X: Floats, edges: Floats) -> Floats:
+        """Edges of ranges as quantiles of output: in order, and from zero to `capacity` unless they are fixed.
+
+        A target that goes well below zero, such as a net load, keeps its own lower limit.
+
+        Parameters
+        ----------
+        X : shape (rows, inputs), in the inputs' units.
+        edges : from `bounded`, for rising levels, shape (rows, levels), in the target's unit.
+        """
+        floor, top = self.limits
+        floor = 0.0 if floor >= -_STANDBY * self.capacity else floor
+        top = self.capacity if np.isfinite(top) else max(self.capacity, self.base.grades[-1])
+        fixed = self.family.fixed_rows(self.base, X)
+        return np.where(fixed[:, None], edges, np.sort(edges, axis=1).clip(floor, top))
+
+    def _edges(self, X: Floats, probabilities: Floats, method: str) -> tuple[Floats, Floats]:
+        """The predictions, and the edges around them."""
         if self.calibration is None:
             raise InputError(
                 "This model has no ranges, because it has never been checked against data. "
                 "Give it data on the Data page."
             )
-        past, probabilities, predicted = self.calibration, tails(level), self.predict(X)
-        offsets = fit_offsets(method, np.array(past.predicted), np.array(past.actual), probabilities)
-        ends = predicted[:, None] + self.widened(X, probabilities, offsets.at(predicted))
-        low, high = self.bounded(X, predicted, ends).T
-        return np.column_stack([np.minimum(low, predicted), np.maximum(high, predicted)])
+        errors, predicted = ErrorQuantiles(self.calibration, method, probabilities), self.predict(X)
+        offsets = self.widened(X, probabilities, errors.at(X, predicted))
+        return predicted, self.bounded(X, predicted, predicted[:, None] + offsets)
 
 
 def carried_constraints(model: Model) -> Constraints:

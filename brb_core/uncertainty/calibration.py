@@ -12,8 +12,10 @@ from brb_core.families.missing import predict
 from brb_core.records import Record
 from brb_core.rules.rulebase import RuleBase
 from brb_core.rules.variables import TrainingData
+from brb_core.uncertainty.similar import ErrorForest, grow_forest
 
 _KEPT_ROWS = 4_000
+_FOREST_ROWS = 12_000
 _PROBE_ROWS = 600
 _USUAL_ROWS = 2_000
 _BACKGROUND_ROWS = 48
@@ -30,6 +32,7 @@ class Calibration(Record):
     missing_cost : for each input, the RMSE that its loss adds, in quadrature.
     conflict_limit : few training rows had more conflict than this.
     background : rows of inputs that contributions are measured from.
+    forest : how the error depends on the inputs. Without it, ranges depend on the predicted level alone.
     """
 
     predicted: tuple[float, ...] = Field(min_length=1)
@@ -38,6 +41,7 @@ class Calibration(Record):
     missing_cost: tuple[float, ...]
     conflict_limit: float
     background: tuple[tuple[float, ...], ...] = ()
+    forest: ErrorForest | None = None
 
     @model_validator(mode="after")
     def _paired(self) -> Self:
@@ -76,12 +80,14 @@ def calibrate(
         training errors have to do.
     """
     predicted, actual, added = [], [], np.zeros(len(base.inputs))
-    count = max(1, len(parts))
+    count, unseen = max(1, len(parts)), []
     for own, rows in parts or [(base, training)]:
         free = ~family_named(own.family).fixed_rows(own, rows.X)  # a fixed output has no range
-        kept = (rows.take(free) if free.any() else rows).spaced(_KEPT_ROWS // count)
+        ranged = rows.take(free) if free.any() else rows
+        kept, more = ranged.spaced(_KEPT_ROWS // count), ranged.spaced(_FOREST_ROWS // count)
         predicted.append(predict(own, kept.X))
         actual.append(kept.y)
+        unseen.append((more.X, predict(own, more.X) if len(more) > len(kept) else predicted[-1], more.y))
         probe = kept.spaced(_PROBE_ROWS // count)
         usual = np.mean((predict(own, probe.X) - probe.y) ** 2)
         for source in filter(own.uses, range(len(added))):
@@ -93,10 +99,13 @@ def calibrate(
     order, size = np.argsort(predict(base, seen), kind="stable"), min(_BACKGROUND_ROWS, len(seen))
     background = seen[order[((np.arange(size) + 0.5) * len(order) / size).astype(int)]]
     decimals = 6 - int(np.floor(np.log10(base.target.span)))
+    X, expected, measured = map(np.concatenate, zip(*unseen, strict=True))
     return Calibration(
         predicted=tuple(np.concatenate(predicted).round(decimals).tolist()),
         actual=tuple(np.concatenate(actual).round(decimals).tolist()),
         held_out=bool(parts),
+        # Training errors are smallest just where the rules have bent to them, so they would mislead a forest.
+        forest=grow_forest(X, expected, measured, [own.period for own in base.inputs]) if parts else None,
         background=tuple(map(tuple, background.tolist())),
         missing_cost=tuple(np.sqrt(np.maximum(added, 0)).round(decimals).tolist()),
         conflict_limit=float(

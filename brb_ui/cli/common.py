@@ -20,6 +20,10 @@ JoinedFiles = Annotated[
     list[Path] | None,
     typer.Option("--join", metavar="FILE", help="Another file, if the model was trained on joined ones."),
 ]
+Quantiles = Annotated[
+    int | None,
+    typer.Option(metavar="COUNT", help="Add this many evenly spaced quantiles: 99 adds q01 to q99."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 WorkspaceFolder = Annotated[

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from brb_core.errors import InputError
-from brb_ui.cli.common import DataFile, JoinedFiles, ModelFile, check_output, progress
+from brb_ui.cli.common import DataFile, JoinedFiles, ModelFile, Quantiles, check_output, progress
 from brb_ui.cli.reading import (
     JoinedReading,
     MoreFiles,
@@ -39,8 +39,9 @@ def run(
         float, typer.Option(help="The share of actual values that lower and upper should hold.")
     ] = 0.9,
     method: Annotated[
-        str, typer.Option(help="conformal, gaussian, bootstrap, quantile, kde or adaptive-kde.")
-    ] = "conformal",
+        str, typer.Option(help="similar, conformal, gaussian, bootstrap, quantile, kde or adaptive-kde.")
+    ] = "similar",
+    quantiles: Quantiles = None,
     bands: Annotated[
         bool, typer.Option("--bands", help="Add the 50, 80, 90 and 95% ranges, P10, P50 and P90.")
     ] = False,
@@ -87,6 +88,7 @@ def run(
     from brb_core.forecast.forecaster import LEVELS, Forecaster, band_columns
     from brb_core.forecast.night import with_night
     from brb_core.text import counted
+    from brb_core.uncertainty.quantiles import even_levels, quantile_columns
     from brb_ui.cli.models import open_model, open_project
 
     outputs = list(filter(None, (out, daily, ramps)))
@@ -95,7 +97,8 @@ def run(
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("--out, --daily and --ramps must name different files.")
     model, data = open_project(str(model_file), workspace) if workspace else (open_model(model_file), None)
-    base, forecaster = model.base, Forecaster(model, method, [level, *(LEVELS if bands else ())], adapt=adapt)
+    base, levels = model.base, () if quantiles is None else even_levels(quantiles)
+    forecaster = Forecaster(model, method, [level, *(LEVELS if bands else ())], adapt=adapt, quantiles=levels)
     joined = joined_reading(join_reading, join or more)
     main, *rest = data_files([file, *(more or ())], join, reading, joined)
     others = read_joined(rest, model.recipe, joined)
@@ -117,7 +120,8 @@ def run(
             first = table.filter(["time", "prediction"]).assign(
                 lower=table[lower], upper=table[upper], flags=table["flags"]
             )
-            write(first.join(table.drop(columns=first.columns, errors="ignore")) if bands else first)
+            extra = table.drop(columns=first.columns, errors="ignore")
+            write(first.join(extra if bands else extra[quantile_columns(levels)]))
             count += len(table)
             notes |= dict.fromkeys(rows.notes)
             flags.update(_flag_counts(table))

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from brb_core.arrays import Ints
+from brb_core.arrays import Floats, Ints
 from brb_core.data.new_rows import NewRows
 from brb_core.evaluation.scores import picp
 from brb_core.forecast import summaries
 from brb_core.forecast.forecaster import Forecaster, band_columns, own_rows
 from brb_core.forecast.night import with_night
 from brb_core.text import counted, listing, number, quantity
-from brb_core.uncertainty.methods import METHODS
-from brb_ui.charts.series import mark_rows, prediction_chart
+from brb_core.uncertainty.quantiles import RANGE_METHODS, SIMILAR, even_levels
+from brb_ui.charts.fan import fan_chart
+from brb_ui.charts.series import mark_rows
 from brb_ui.links import clicked_row, joined_numbers, trace_link
 from brb_ui.safe import md
 from brb_ui.session import Context
@@ -25,6 +26,7 @@ from brb_ui.views.weather import forecast_form, show_credit
 from brb_ui.widgets import chart, downloads, keep_upload, kept_upload, spelt_out
 
 _FIRST_VIEW_ROWS = 300
+_MANY_ROWS = 5_000
 _POOR_COVERAGE = 0.85
 
 
@@ -42,12 +44,17 @@ class MadeForecast:
     positions: Ints | None  # where the rows are in the project's data, if they come from it
 
 
+def _quantiles_for(rows: NewRows) -> Floats:
+    """Every percentile; for a long file every fifth, to spare the server's memory."""
+    return even_levels(99 if len(rows.X) <= _MANY_ROWS else 19)
+
+
 @st.cache_resource(max_entries=12, show_spinner="Forecasting")
 def forecast_of(
     key: str, method: str, adapt: bool, _context: Context, _rows: NewRows
 ) -> tuple[Forecaster, pd.DataFrame]:
     """The forecast table. `key` names the revision and the rows."""
-    forecaster = Forecaster(_context.model, method, adapt=adapt)
+    forecaster = Forecaster(_context.model, method, adapt=adapt, quantiles=_quantiles_for(_rows))
     if _context.data:
         forecaster.recall(_context.data, _rows)
     return forecaster, forecaster.table(_rows)
@@ -74,7 +81,7 @@ def make(context: Context) -> MadeForecast | None:
         "Template", lambda: template(model), "weather.csv", "text/csv", type="tertiary", icon=":material/download:",
         on_click="ignore", help="An empty file with the columns that this model needs.",
     )  # fmt: skip
-    method, adapt = st.session_state.get("range-method", "conformal"), st.session_state.get("adapt", True)
+    method, adapt = st.session_state.get("range-method", SIMILAR), st.session_state.get("adapt", True)
     positions = None
     if source:
         rows = uploaded_rows(context, source)
@@ -177,7 +184,7 @@ def _range_caveat(context: Context, made: MadeForecast) -> str:
 
 def show(context: Context, made: MadeForecast) -> None:
     """A sentence, any notices, and the chart."""
-    table, target, past = made.table, context.base.target, context.model.calibration
+    table, target = made.table, context.base.target
     predicted, flagged = table["prediction"].to_numpy(), needs_attention(table).to_numpy()
     rows, summed = _of_interest(made)
     st.markdown(_headline(context, made, rows[-summed:]))
@@ -195,12 +202,12 @@ def show(context: Context, made: MadeForecast) -> None:
         with st.popover("Ranges", icon=":material/tune:"):
             st.selectbox(
                 "Method",
-                list(METHODS),
-                format_func=lambda name: METHODS[name].title,
+                list(RANGE_METHODS),
+                format_func=lambda name: RANGE_METHODS[name].title,
                 key="range-method",
                 persist_state="session",
             )
-            method = METHODS[st.session_state["range-method"]]
+            method = RANGE_METHODS[st.session_state["range-method"]]
             st.caption(f"{method.summary} {spelt_out(method.title)}")
             st.toggle(
                 "Adapt to past errors",
@@ -213,13 +220,7 @@ def show(context: Context, made: MadeForecast) -> None:
                 persist_state="session",
             )
         downloads(lambda: table, "forecast")
-    bands = (
-        {level: table[band_columns(level)].to_numpy()[rows] for level in made.forecaster.levels}
-        if past
-        else {}
-    )
-    actual = None if made.rows.actual is None else made.rows.actual[rows]
-    drawn = prediction_chart(made.rows.index[rows], rows, target, predicted[rows], actual, bands, 260)
+    drawn = fan_chart(table, target, 260, rows)
     marked = rows[flagged[rows]][:: max(1, int(flagged[rows].sum()) // 400)]
     mark_rows(
         drawn, made.rows.index[marked], marked, predicted[marked], table["flags"].to_numpy()[marked].tolist()

@@ -11,7 +11,7 @@ from brb_core.forecast import summaries
 from brb_core.forecast.flags import flag_rows
 from brb_core.forecast.forecaster import band_columns, own_rows
 from brb_core.text import counted, number, quantity
-from brb_core.uncertainty.methods import METHODS
+from brb_core.uncertainty.quantiles import RANGE_METHODS
 from brb_ui.charts.series import energy_chart
 from brb_ui.safe import md
 from brb_ui.session import Context
@@ -153,7 +153,7 @@ def show_coverage(context: Context, made: MadeForecast) -> None:
         rows, key = own_rows(context.data, positions), f"{context.key}-{name}"
         kind, preface = f"{name} row", "This file has no actual values, so the project's own are used. "
     adapt, results = made.forecaster.adapted, []
-    for name, method in METHODS.items():
+    for name, method in RANGE_METHODS.items():
         forecaster, table = forecast_of(key, name, adapt, context, rows)
         day = table[(table["flags"] != "night") & table["actual"].notna()]
         low, high, actual = day[[*band_columns(0.9), "actual"]].to_numpy().T

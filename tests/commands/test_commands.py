@@ -176,3 +176,13 @@ def test_bad_input_exits_2_with_one_message_and_writes_nothing(run, files, tmp_p
     assert (status, output, errors.count("\n")) == (2, "", 1)
     assert re.search(cause, errors)
     assert {path.name for path in tmp_path.iterdir() if path.is_file()} == set(tables)
+
+
+def test_predict_adds_quantiles(run, files):
+    assert run("predict", *files, "--quantiles", 99, "--out", "out.csv")[0] == 0
+    table, names = pd.read_csv("out.csv"), [f"q{percent:02}" for percent in range(1, 100)]
+    assert list(table) == ["time", "prediction", "lower", "upper", "flags", *names]
+    assert (np.diff(table[names]) >= 0).all()
+    assert (table["q99"] > table["q01"]).mean() > 0.95
+    status, _, errors = run("predict", *files, "--quantiles", 0, "--out", "out.csv")
+    assert (status, errors) == (2, "Error: The number of quantiles must be from 1 to 999, not 0.\n")

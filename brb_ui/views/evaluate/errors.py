@@ -13,7 +13,7 @@ from brb_core.evaluation.protocols import SHUFFLE_WARNING, spaced
 from brb_core.evaluation.tables import heading
 from brb_core.exports import to_csv
 from brb_core.text import counted, listing, number, quantity, titled
-from brb_core.uncertainty.methods import METHODS
+from brb_core.uncertainty.quantiles import RANGE_METHODS
 from brb_ui.charts import evaluation as charts
 from brb_ui.links import trace_clicked
 from brb_ui.safe import md
@@ -189,8 +189,10 @@ def show_ranges(context: Context) -> None:
     sentence, on = _open(context)
     left, right = st.columns([2, 3])
     with st.expander("Interval method"):
-        method = st.selectbox("Method", list(METHODS), format_func=lambda key: METHODS[key].title, width=320)
-        st.caption(METHODS[method].summary)
+        method = st.selectbox(
+            "Method", list(RANGE_METHODS), format_func=lambda key: RANGE_METHODS[key].title, width=320
+        )
+        st.caption(RANGE_METHODS[method].summary)
     rows = spaced(on.rows, _RANGE_ROWS)
     table = _reliability(f"{context.key}-{on.name}", method, context, rows)
     held = float(table["PICP"].iloc[diagnostics.LEVELS.index(0.9)])
