@@ -18,10 +18,10 @@ from brb_core.explain.table import rules_frame
 from brb_core.explain.trace import Trace, trace
 from brb_core.families import DEFAULT_FAMILY
 from brb_core.families.options import BuildOptions
-from brb_core.files import FilePath, read_bytes, write_bytes
+from brb_core.files import FilePath, write_bytes
 from brb_core.forecast.night import dark_rows
 from brb_core.model.model import Model
-from brb_core.model.modelfile import from_json, to_json
+from brb_core.model.modelfile import read_model, to_json
 from brb_core.model.settings import AUTO, TrainSettings
 from brb_core.rules.constraints import Constraint, is_assumed
 from brb_core.rules.variables import TrainingData
@@ -327,7 +327,7 @@ def load(path: FilePath) -> BRBRegressor:
     ----------
     path : a file from `BRBRegressor.save`, `brb fit` or the dashboard.
     """
-    return BRBRegressor.from_model(from_json(read_bytes(path)))
+    return BRBRegressor.from_model(read_model(path))
 
 
 def _has_names(X: Any) -> bool:

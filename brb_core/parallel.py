@@ -1,6 +1,8 @@
 """Run independent tasks on this computer's cores, or on a Dask cluster."""
 
+import os
 import pkgutil
+import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -15,6 +17,7 @@ Result = TypeVar("Result")
 
 CONNECT_SECONDS = 10.0
 WORKERLESS_SECONDS = 60.0  # how long a scheduler may be without workers
+_JOBS_PER_CORE = 4  # more processes would only fill the memory
 
 # A pass yields finished tasks. If workers die under some, it returns those tasks.
 _Pass = Generator[tuple[int, Any], None, dict[int, Any]]
@@ -57,11 +60,23 @@ def _perform(function: Callable[[Item], Result], position: int, item: Item) -> t
         return position, function(item)
 
 
+def _end_with(parent: int) -> None:
+    """Make this worker end when the process that started it has gone, however that was ended."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's id
+        threading.Thread(target=watch, name="parent-watch", daemon=True).start()
+
+
 class _Cores:
     """Worker processes on this computer. With one job, tasks run in this process."""
 
     def __init__(self, jobs: int | None) -> None:
-        self._jobs = jobs or -1
+        self._jobs = min(jobs, _JOBS_PER_CORE * (os.cpu_count() or 1)) if jobs else -1
 
     def run(self, function: Callable[[Any], Any], tasks: Iterator[tuple[int, Any]]) -> _Pass:
         from joblib import Parallel, delayed
@@ -74,7 +89,10 @@ class _Cores:
                 unfinished[position] = item
                 yield delayed(_perform)(function, position, item)
 
-        pool = Parallel(self._jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        pool = Parallel(
+            self._jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None,
+            initializer=_end_with, initargs=(os.getpid(),),
+        )  # fmt: skip
         results = pool(calls())
         try:
             for position, result in results:

@@ -3,9 +3,10 @@
 import hashlib
 import threading
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import streamlit as st
 
@@ -19,12 +20,23 @@ from brb_core.services.projects import first_change, prepared_data, save_model
 from brb_core.services.runner import JobRunner
 from brb_core.training.audit import Finding, audit_model
 from brb_core.workspace.access import SAMPLE_AUTHOR, Actor
+from brb_core.workspace.backup import generation
 from brb_core.workspace.store import Change, Project, Revision, Workspace, default_folder
 from brb_ui import identity
 from brb_ui.messages import confirm, progress_bar, show_confirmation
 
 _first_visit = threading.Lock()
 _starting = threading.Lock()
+_generations: dict[Path, tuple[int, int]] = {}
+
+
+class _Stored(NamedTuple):
+    """A revision, as the caches that all visitors share know it."""
+
+    folder: Path
+    project: str
+    number: int
+    created: datetime
 
 
 @dataclass(frozen=True)
@@ -39,10 +51,17 @@ class Context:
     def key(self) -> str:
         """Names this revision. Put it in the key of a cache, or of a widget that must start afresh.
 
-        It names the workspace too, because a classroom's visitors share the server's caches.
+        It names the workspace too, because a classroom's visitors share the server's caches, and
+        when the revision was made, because after a restore its number may be given again.
         """
-        place = hashlib.sha256(bytes(self.workspace.folder)).hexdigest()[:12]
+        place = hashlib.sha256(
+            bytes(self.workspace.folder) + str(self.revision.created).encode()
+        ).hexdigest()[:12]
         return f"{place}-{self.project.id}-{self.revision.number}"
+
+    @property
+    def _stored(self) -> _Stored:
+        return _Stored(self.workspace.folder, self.project.id, self.revision.number, self.revision.created)
 
     @property
     def can_edit(self) -> bool:
@@ -51,7 +70,7 @@ class Context:
 
     @property
     def model(self) -> Model:
-        return _model(self.workspace.folder, self.project.id, self.revision.number)
+        return _model(self._stored)
 
     @property
     def base(self) -> RuleBase:
@@ -65,12 +84,12 @@ class Context:
     @property
     def predicted(self) -> Floats:
         """The model's prediction for every row of `data`. Shared between visitors: do not change it."""
-        return _predicted(self.workspace.folder, self.project.id, self.revision.number)
+        return _predicted(self._stored)
 
     @property
     def findings(self) -> tuple[Finding, ...]:
         """The audit of each constraint, on the training rows if there are any."""
-        return _findings(self.workspace.folder, self.project.id, self.revision.number)
+        return _findings(self._stored)
 
     def at(self, number: int) -> "Context":
         """Another revision of the same project."""
@@ -110,25 +129,37 @@ def read_only(folder: Path) -> Workspace:
 
 
 @lru_cache(maxsize=128)
-def _model(folder: Path, project: str, number: int) -> Model:
-    return read_only(folder).model(project, number)
+def _model(stored: _Stored) -> Model:
+    return read_only(stored.folder).model(stored.project, stored.number)
+
+
+def _data(stored: _Stored) -> Prepared | None:
+    workspace = read_only(stored.folder)
+    return prepared_data(workspace, workspace.revision(stored.project, stored.number), _model(stored))
 
 
 @lru_cache(maxsize=48)
-def _predicted(folder: Path, project: str, number: int) -> Floats:
-    workspace, model = read_only(folder), _model(folder, project, number)
-    data = prepared_data(workspace, workspace.revision(project, number), model)
+def _predicted(stored: _Stored) -> Floats:
+    data = _data(stored)
     assert data is not None
-    predicted = model.predict(data.rows.X)
+    predicted = _model(stored).predict(data.rows.X)
     predicted.flags.writeable = False
     return predicted
 
 
 @lru_cache(maxsize=128)
-def _findings(folder: Path, project: str, number: int) -> tuple[Finding, ...]:
-    workspace, model = read_only(folder), _model(folder, project, number)
-    data = prepared_data(workspace, workspace.revision(project, number), model)
-    return tuple(audit_model(model, data.training.X if data else None))
+def _findings(stored: _Stored) -> tuple[Finding, ...]:
+    data = _data(stored)
+    return tuple(audit_model(_model(stored), data.training.X if data else None))
+
+
+def _forget_if_restored(workspace: Workspace) -> None:
+    """After a restore, nothing that was cached about the workspace holds."""
+    present = generation(workspace)
+    if _generations.setdefault(workspace.path, present) != present:
+        _generations[workspace.path] = present
+        st.cache_data.clear()
+        st.cache_resource.clear()
 
 
 def runner() -> JobRunner:
@@ -160,6 +191,7 @@ def visitor_workspace() -> Workspace:
 def establish() -> Context:
     """Work out the visitor's project for this run. The first visit gets a trained sample."""
     workspace = visitor_workspace()
+    _forget_if_restored(workspace)
     if not (projects := workspace.projects()):
         _train_first_sample(workspace)
         projects = workspace.projects()

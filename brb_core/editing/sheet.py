@@ -4,12 +4,14 @@ import csv
 import io
 import math
 import zipfile
+import zlib
 from dataclasses import dataclass
 
 from openpyxl.utils import get_column_letter
 
 from brb_core.errors import InputError
 from brb_core.exports import unguard
+from brb_core.zips import open_zip, read_member
 
 _MAX_BYTES = 20_000_000
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -176,14 +178,16 @@ def _workbook(content: bytes) -> list[list[str]]:
 
     try:
         if content.startswith(b"PK"):
-            unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            if unpacked > _MAX_BYTES:
+            archive = open_zip(io.BytesIO(content))
+            if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
                 raise InputError(
                     "This workbook is too large to be a rule table: the limit is 20 MB, unpacked."
                 )
+            for name in archive.namelist():  # the workbook's reader trusts their stated sizes
+                read_member(archive, name)
         sheet = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_index(0)
         return [[str(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-    except (CalamineError, zipfile.BadZipFile) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
         raise InputError(f"The workbook cannot be read: {error}.") from None
 
 

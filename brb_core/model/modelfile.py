@@ -14,6 +14,7 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 from brb_core.data.recipe import Recipe, with_saved_meaning
 from brb_core.errors import InputError
 from brb_core.families.options import BuildOptions
+from brb_core.files import FilePath, read_bytes
 from brb_core.model.model import Model, TrainingRecord
 from brb_core.model.settings import Smoothing
 from brb_core.records import Record, describe_invalid
@@ -24,6 +25,8 @@ from brb_core.uncertainty.calibration import Calibration
 
 FORMAT = "brb-model"
 VERSION = 2
+MAX_MODEL_BYTES = 64 * 2**20
+_MAX_PARTS = 1_000_000  # lists and objects. Each takes far more memory than text
 # MIGRATIONS[v] turns a parsed file of version v into one of version v + 1.
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     1: lambda file: file,  # version 2 only adds fields, whose defaults mean what version 1 did
@@ -127,6 +130,16 @@ def to_json(model: Model) -> str:
     return _laid_out(file.model_dump(mode="json"), "") + "\n"
 
 
+def read_model(path: FilePath) -> Model:
+    """The model in a file. One that is too large is refused unread.
+
+    Parameters
+    ----------
+    path : a model file.
+    """
+    return from_json(read_bytes(path, MAX_MODEL_BYTES))
+
+
 def from_json(text: str | bytes) -> Model:
     """The model in a file's text. InputError says why a file is refused.
 
@@ -134,6 +147,7 @@ def from_json(text: str | bytes) -> Model:
     ----------
     text : the file's content, in this format version or an earlier one.
     """
+    _check_size(text)
     try:
         raw = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -166,6 +180,13 @@ def from_json(text: str | bytes) -> Model:
         raise InputError(f"The model file is damaged at {describe_invalid(error)}") from None
     except InputError as error:
         raise InputError(f"The model file is damaged. {error}") from None
+
+
+def _check_size(text: str | bytes) -> None:
+    if len(text) > MAX_MODEL_BYTES:
+        raise InputError(f"The model file is too large: the limit is {MAX_MODEL_BYTES / 2**20:.0f} MB.")
+    if sum(map(text.count, "[{" if isinstance(text, str) else b"[{")) > _MAX_PARTS:  # type: ignore[arg-type]
+        raise InputError(f"The model file is too large: the limit is {_MAX_PARTS:,} lists and objects.")
 
 
 def _table(base: RuleBase) -> _Table:

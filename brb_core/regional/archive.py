@@ -13,9 +13,10 @@ from pydantic import PlainSerializer, PlainValidator, SerializationInfo, Validat
 
 from brb_core.errors import InputError
 from brb_core.records import Record, describe_invalid
+from brb_core.zips import open_zip
 
 _FORMAT = "brb-region-1"
-_MAX_BYTES = 1 << 30
+MAX_FORECASTER_BYTES = 1 << 30
 Kept = TypeVar("Kept", bound=Record)
 
 
@@ -50,9 +51,11 @@ def pack(records: Mapping[str, Record]) -> bytes:
 def unpack(content: bytes, name: str, kind: type[Kept]) -> Kept:
     """One of the records. The other records' arrays are not read."""
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as listed:
-            if sum(member.file_size for member in listed.infolist()) > _MAX_BYTES:
-                raise damaged("it is too large")
+        with open_zip(io.BytesIO(content)) as listed:
+            if sum(member.file_size for member in listed.infolist()) > MAX_FORECASTER_BYTES:
+                raise damaged("it is too large. The limit is 1,024 MB, unpacked")
+            if any(member.compress_type > zipfile.ZIP_DEFLATED for member in listed.infolist()):
+                raise damaged("it is packed in a way that this version never writes")
             if f"{_FORMAT}.npy" not in listed.namelist():
                 raise damaged("it was not written by this version")
         with np.load(io.BytesIO(content), allow_pickle=False) as members:

@@ -17,7 +17,7 @@ from brb_core.metrics import rmse
 from brb_core.model.model import Model
 from brb_core.services.projects import scored_change
 from brb_core.workspace import measurements
-from brb_core.workspace.lineage import add_project, find_project
+from brb_core.workspace.lineage import add_project, find_project, packed
 from brb_core.workspace.plant_tables import Addition, Plant
 from brb_core.workspace.plants import read_plant, write_plant
 from brb_core.workspace.store import Change, Project, Workspace, new_id
@@ -106,6 +106,7 @@ def new_plant(workspace: Workspace, name: str, change: Change, plant: Plant) -> 
     first = _first_rows(
         workspace, [own for own in change.sources if isinstance(own, Source)], change.model, plant
     )
+    change = packed(change)
     with workspace.writing() as db:
         project = add_project(db, new_id(), name, change, workspace.actor.name)
         if project.name != name.strip()[:120]:

@@ -20,15 +20,15 @@ _TYPES: dict[str, tuple[type, ...]] = {
 }
 
 
-def write_records(db: sqlite3.Connection, project: str, archive: zipfile.ZipFile) -> list[str]:
-    """Write each table that has rows of the project as records/TABLE.json, and return their names.
+def write_records(tables: Mapping[str, Sequence[sqlite3.Row]], archive: zipfile.ZipFile) -> list[str]:
+    """Write each table that has rows as records/TABLE.json, and return their names.
 
     A value that is bytes goes into records/TABLE.bin, and the JSON gives its start and length there.
     """
     written = []
-    for table in (own for own in TABLES if own.exported):
+    for table, stored in tables.items():
         blobs, rows = bytearray(), []
-        for found in db.execute(f"SELECT * FROM {table.name} WHERE project = ? ORDER BY rowid", (project,)):
+        for found in stored:
             row = {name: value for name, value in dict(found).items() if name != "project"}
             for name, value in row.items():
                 if isinstance(value, bytes):
@@ -36,9 +36,9 @@ def write_records(db: sqlite3.Connection, project: str, archive: zipfile.ZipFile
                     blobs += value
             rows.append(row)
         if rows:
-            archive.writestr(f"records/{table.name}.json", json.dumps(rows, ensure_ascii=False))
-            archive.writestr(f"records/{table.name}.bin", bytes(blobs))
-            written.append(table.name)
+            archive.writestr(f"records/{table}.json", json.dumps(rows, ensure_ascii=False))
+            archive.writestr(f"records/{table}.bin", bytes(blobs))
+            written.append(table)
     return written
 
 

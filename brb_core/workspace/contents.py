@@ -33,18 +33,24 @@ def unpack(blob: bytes) -> bytes:
         raise database.StorageError(database.DAMAGED) from None
 
 
+class Packed(bytes):
+    """A data file's bytes, with the slow part of storing them done, so that no other writer waits for it."""
+
+    def __init__(self, content: bytes) -> None:
+        self.id, self.blob = hashlib.sha256(content).hexdigest(), zlib.compress(content, 1)
+
+
 def put_file(db: sqlite3.Connection, content: bytes) -> str:
     """Store a data file once, however many revisions use it, and return its id.
 
     Parameters
     ----------
     db : a connection from `Workspace.writing`.
-    content : the file's bytes.
+    content : the file's bytes. Make them `Packed` before the transaction, if they may be many.
     """
-    file = hashlib.sha256(content).hexdigest()
-    if not db.execute("SELECT 1 FROM files WHERE id = ?", (file,)).fetchone():
-        db.execute("INSERT INTO files VALUES (?, ?)", (file, zlib.compress(content, 1)))
-    return file
+    file = content if isinstance(content, Packed) else Packed(content)
+    db.execute("INSERT OR IGNORE INTO files VALUES (?, ?)", (file.id, file.blob))
+    return file.id
 
 
 def drop_unused_files(db: sqlite3.Connection) -> None:

@@ -69,8 +69,12 @@ def transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connecti
         raise StorageError(_explain(error)) from error
 
 
-def check(path: Path) -> int:
-    """The schema version of an existing file, which is refused if damaged, foreign or newer."""
+def check(path: Path, *, thorough: bool = False) -> int:
+    """The schema version of an existing file, which is refused if damaged, foreign or newer.
+
+    Unless `thorough`, each table is checked in a transaction of its own, so that writers get in between.
+    Data files and results are then not read: they are large, and have checksums that are checked on use.
+    """
     with transaction(path) as connection:
         version: int = connection.execute("PRAGMA user_version").fetchone()[0]
         if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
@@ -82,8 +86,15 @@ def check(path: Path) -> int:
                 f"The workspace has schema version {version}, and this release reads up to "
                 f"{SCHEMA_VERSION}. It was left untouched: open it with a newer BRB Workbench."
             )
-        if connection.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
-            raise StorageError(DAMAGED)
+        tables = [
+            name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
+        ]
+    for part in ["1"] if thorough else ["'" + name.replace("'", "''") + "'" for name in tables]:
+        with transaction(path) as connection:
+            if part in ("'files'", "'artifacts'"):
+                connection.execute(f"SELECT sum(length(content)) FROM {part}")
+            elif connection.execute(f"PRAGMA quick_check({part})").fetchone()[0] != "ok":
+                raise StorageError(DAMAGED)
     return version
 
 

@@ -3,11 +3,13 @@
 import json
 import sqlite3
 import zlib
+from dataclasses import replace
 from datetime import datetime
 
+from brb_core.data.prepare import Source
 from brb_core.errors import InputError
 from brb_core.model.modelfile import to_json
-from brb_core.workspace.contents import now, put_file
+from brb_core.workspace.contents import Packed, now, put_file
 from brb_core.workspace.revisions import Change, ConflictError, FileRef, Project, Revision
 
 PROJECTS = """
@@ -75,6 +77,12 @@ def move_head(db: sqlite3.Connection, project: str, head: int, redo: tuple[int, 
         "UPDATE projects SET head = ?, redo = ?, changed = ? WHERE id = ?",
         (head, json.dumps(redo), now(), project),
     )
+
+
+def packed(change: Change) -> Change:
+    """A change whose new data files are compressed already. Call it before the transaction."""
+    sources = [s if isinstance(s, FileRef) else Source(s.name, Packed(s.content)) for s in change.sources]
+    return replace(change, sources=sources)
 
 
 def add_revision(

@@ -33,6 +33,7 @@ from brb_core.workspace.lineage import (
     find_project,
     find_revision,
     move_head,
+    packed,
     unused_name,
 )
 from brb_core.workspace.revisions import RESTORED, Change, ConflictError, Event, FileRef, Project, Revision
@@ -194,6 +195,7 @@ class Workspace:
         name : cut to 120 characters.
         change : what the first revision holds.
         """
+        change = packed(change)
         with self.writing() as db:
             return add_project(db, new_id(), name, change, self.actor.name)
 
@@ -208,6 +210,7 @@ class Workspace:
         change : what the new revision holds.
         keep_aside : in that case, save the revision all the same, and leave the current one as it is.
         """
+        change = packed(change)
         with self.writing() as db:
             current = find_project(db, project).head == parent
             if not current and not keep_aside:
@@ -311,9 +314,10 @@ class Workspace:
         key : the result's name within the project.
         content : replaces anything that is under this key.
         """
+        blob = zlib.compress(content, 1)
         with self.writing() as db:
             find_project(db, project)
-            db.execute("REPLACE INTO artifacts VALUES (?, ?, ?)", (project, key, zlib.compress(content, 1)))
+            db.execute("REPLACE INTO artifacts VALUES (?, ?, ?)", (project, key, blob))
 
     def artifact(self, project: str, key: str) -> bytes | None:
         """A kept result, if there is one.

@@ -1,7 +1,12 @@
 """The `brb` command. Each subcommand imports what it needs when it runs, so `--help` is quick."""
 
 import gc
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NoReturn
 
 import typer
 
@@ -51,7 +56,30 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        cli(prog_name="brb")
+        with _ending_in_order():
+            cli(prog_name="brb")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+        _refuse(str(error))
+    except OSError as error:  # any command may meet a path that the system refuses even to look at
+        about = f"Cannot use “{error.filename}”: " if isinstance(error.filename, str) else ""
+        _refuse(f"{about}{error.strerror or error}.")
+    except MemoryError:
+        _refuse("There is not enough memory for this. Use fewer rows, or smaller settings.")
+
+
+def _refuse(message: str) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(2)
+
+
+@contextmanager
+def _ending_in_order() -> Iterator[None]:
+    """Let SIGTERM unwind the command as Ctrl+C does: workers are stopped, and scratch files removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    former = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, former)

@@ -4,15 +4,14 @@ import sys
 from pathlib import Path
 
 from brb_core.data.prepare import Prepared
-from brb_core.files import read_bytes
 from brb_core.model.model import Model
-from brb_core.model.modelfile import from_json
+from brb_core.model.modelfile import read_model
 from brb_ui.cli.common import existing_workspace
 
 
 def open_model(path: Path) -> Model:
     """A model file."""
-    return from_json(read_bytes(path))
+    return read_model(path)
 
 
 def open_project(name: str, folder: Path) -> tuple[Model, Prepared | None]:

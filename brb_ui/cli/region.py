@@ -84,6 +84,7 @@ def run(
 
     from brb_core.data.prepare import Source
     from brb_core.files import read_bytes, write_bytes
+    from brb_core.regional.archive import MAX_FORECASTER_BYTES
     from brb_core.regional.forecaster import load_forecaster
     from brb_core.regional.region import RegionColumns, read_region
     from brb_core.regional.settings import Settings
@@ -96,7 +97,7 @@ def run(
         raise InputError("--out and --rule-base must be different files.")
     sources = [Source(file.name, read_bytes(file)) for file in files]
     if model:
-        forecaster = load_forecaster(read_bytes(model))
+        forecaster = load_forecaster(read_bytes(model, MAX_FORECASTER_BYTES))
         if rule_base or station not in (None, forecaster.plant.station):
             raise InputError(
                 f"This forecaster is for “{forecaster.plant.station}”. Another station, or --rule-base, "

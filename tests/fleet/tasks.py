@@ -15,6 +15,11 @@ def square_or_die(task):
     return value * value
 
 
+def stay(folder):
+    (folder / str(os.getpid())).touch()
+    time.sleep(120)
+
+
 def leave_mark(path):
     path.touch()
     time.sleep(0.05)

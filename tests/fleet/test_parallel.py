@@ -1,5 +1,7 @@
 import os
+import signal
 import socket
+import subprocess
 import sys
 import time
 from contextlib import closing
@@ -8,6 +10,7 @@ import pytest
 
 from brb_core import InputError, parallel
 from brb_core.parallel import run_all
+from tests.conftest import ROOT
 from tests.fleet.cluster import Cluster
 from tests.fleet.tasks import leave_mark, square_or_die
 
@@ -90,3 +93,33 @@ def test_a_scheduler_that_cannot_be_used_is_named(monkeypatch):
         monkeypatch.setitem(sys.modules, "distributed", None)
         with pytest.raises(InputError, match=r'pip install "\.\[cluster\]"'):
             list(run_all(abs, [1], scheduler=place))
+
+
+def is_running(process):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", process], capture_output=True, text=True, check=False)
+    return state.stdout.strip()[:1] not in ("", "Z")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Signals differ.")
+@pytest.mark.parametrize(("name", "status"), [("SIGTERM", 143), ("SIGKILL", -9)])
+def test_workers_end_with_their_command(tmp_path, name, status):
+    script = """
+import pathlib, sys
+from brb_core.parallel import run_all
+from brb_ui.cli import cli, main
+from tests.fleet.tasks import stay
+cli.command("stay")(lambda folder: list(run_all(stay, [pathlib.Path(folder)] * 2, jobs=2)))
+main()
+"""
+    with subprocess.Popen([sys.executable, "-c", script, "stay", tmp_path], cwd=ROOT) as command:
+        while len(workers := [path.name for path in tmp_path.iterdir()]) < 2:
+            assert command.poll() is None
+            time.sleep(0.05)
+        assert all(map(is_running, workers))
+        command.send_signal(getattr(signal, name))
+        assert command.wait(60) == status
+    for _ in range(300):
+        if not any(map(is_running, workers)):
+            return
+        time.sleep(0.1)
+    pytest.fail("A worker is still running.")

@@ -14,9 +14,10 @@ from typing import IO, Any, Literal
 
 from brb_core.data.reading.remarks import quoted
 from brb_core.errors import InputError
+from brb_core.files import MAX_BYTES as MAX_BYTES  # once unpacked
 from brb_core.files import FilePath
+from brb_core.zips import open_member, open_zip, read_member
 
-MAX_BYTES = 250 * 2**20  # once unpacked
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_FILES = 2_000  # in a zip, or given at once
@@ -149,17 +150,13 @@ def _inside(outer: Content, unwrap: Callable[[IO[bytes]], Any], note: str) -> Co
 
 def members(content: Content) -> Iterator[tuple[str, bytes]]:
     """The name and bytes of each file in a zip that holds several."""
-    with in_memory(content.whole()).open() as stream, zipfile.ZipFile(stream) as archive:
+    with in_memory(content.whole()).open() as stream, open_zip(stream) as archive:
         for name in content.members:
-            try:
-                data = archive.read(name)
-            except ValueError as error:  # its directory points outside the file
-                raise zipfile.BadZipFile(error) from None
-            yield name, data
+            yield name, read_member(archive, name)
 
 
 def _from_zip(content: Content, limited: bool) -> Content:
-    with content.open() as stream, zipfile.ZipFile(stream) as archive:
+    with content.open() as stream, open_zip(stream) as archive:
         entries = archive.infolist()
     if _WORKBOOK_PARTS & {entry.filename for entry in entries}:
         check_size(size=sum(entry.file_size for entry in entries))
@@ -181,4 +178,4 @@ def _from_zip(content: Content, limited: bool) -> Content:
         return replace(content, kind="several", members=tuple(entry.filename for entry in files))
     check_size(size=files[0].file_size if limited else 0)
     note = f"Unpacked {quoted(files[0].filename, 80)} from the zip."
-    return _inside(content, lambda packed: zipfile.ZipFile(packed).open(files[0].filename), note)
+    return _inside(content, lambda packed: open_member(zipfile.ZipFile(packed), files[0].filename), note)

@@ -17,6 +17,7 @@ from brb_core.data.reading.remarks import Remarks, quoted
 from brb_core.data.reading.shapes import VALUES, kind_of
 from brb_core.errors import InputError
 from brb_core.text import listing
+from brb_core.zips import read_member
 
 _HEAD_ROWS = 600
 _MAX_AREA = 30_000_000  # a sheet is loaded as a full rectangle, however few cells are filled
@@ -140,8 +141,8 @@ def _check_areas(content: Content) -> None:
 
     with content.open() as stream, zipfile.ZipFile(stream) as archive:
         for name in archive.namelist():
+            part = read_member(archive, name)  # every one, as the workbook's reader trusts their stated sizes
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                part = archive.read(name)
                 rows, columns = extent(_EXTENT.findall(part[:4096]))
                 if not 1 < rows * columns <= _MAX_AREA:  # formatting alone may stretch the stated extent
                     rows, columns = extent(_FILLED.findall(part))
