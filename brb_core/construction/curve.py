@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from brb_core.arrays import Floats
+from brb_core.errors import InputError
 from brb_core.rules.matching import match
 from brb_core.rules.rulebase import Axis
 from brb_core.rules.variables import TrainingData, Variable
@@ -59,6 +60,8 @@ def plant_grades(target: Variable, y: Floats, count: int, needed: Sequence[float
     if (low < 0 < high and np.mean(y < -_WORTH_A_GRADE * span) < 0.02) or 0 < low < span:
         low = 0.0
     if target.capacity:
+        if not 1e-100 < target.capacity < 1e100:
+            raise InputError(f"A capacity of {target.capacity:g} is too far from any plant's to work with.")
         high = target.capacity
     elif np.mean(y > high - 0.03 * span) < 0.02:
         step = _round_step(span)

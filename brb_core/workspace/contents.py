@@ -34,7 +34,12 @@ def unpack(blob: bytes) -> bytes:
 
 
 class Packed(bytes):
-    """A data file's bytes, with the slow part of storing them done, so that no other writer waits for it."""
+    """A data file's bytes, with the slow part of storing them done, so that no other writer waits for it.
+
+    Parameters
+    ----------
+    content : the file's bytes.
+    """
 
     def __init__(self, content: bytes) -> None:
         self.id, self.blob = hashlib.sha256(content).hexdigest(), zlib.compress(content, 1)

@@ -1,12 +1,12 @@
 """The `brb` command. Each subcommand imports what it needs when it runs, so `--help` is quick."""
 
 import gc
+import re
 import signal
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NoReturn
 
 import typer
 
@@ -58,18 +58,31 @@ def main() -> None:
     try:
         with _ending_in_order():
             cli(prog_name="brb")
-    except InputError as error:
-        _refuse(str(error))
-    except OSError as error:  # any command may meet a path that the system refuses even to look at
+    except Exception as error:
+        if (message := _refusal(error)) is None:
+            raise
+        print(f"Error: {message}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _refusal(error: Exception) -> str | None:
+    """What to tell the user, if they can put it right. Any command may meet these, wherever it uses an argument."""
+    said = str(error)
+    if isinstance(error, InputError):
+        return said
+    if isinstance(error, OSError):
         about = f"Cannot use “{error.filename}”: " if isinstance(error.filename, str) else ""
-        _refuse(f"{about}{error.strerror or error}.")
-    except MemoryError:
-        _refuse("There is not enough memory for this. Use fewer rows, or smaller settings.")
-
-
-def _refuse(message: str) -> NoReturn:
-    print(f"Error: {message}", file=sys.stderr)
-    sys.exit(2)
+        return f"{about}{error.strerror or said}."
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this. Use fewer rows, or smaller settings."
+    if said.startswith("Symlink loop from "):  # pathlib raises a plain RuntimeError for this and the next
+        return f"The symbolic links at {said.removeprefix('Symlink loop from ')} go round in a circle."
+    if said == "Could not determine home directory.":
+        return "A path begins with ~, and names a home folder that this computer does not have."
+    garbled = [word for word in sys.argv[1:] if re.search("[\ud800-\udfff]", word)]
+    if garbled and "surrogates not allowed" in said:
+        return f"“{garbled[0]}” has bytes that are not text in this terminal's encoding."
+    return None
 
 
 @contextmanager
