@@ -8,6 +8,7 @@ It uses the standard library only, because it runs before anything is installed.
 
 import hashlib
 import os
+import platform
 import subprocess
 import sys
 import venv
@@ -16,6 +17,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+TEST_EXTRAS = ("test", "lint", "deep", "cluster", "auth")  # those that requirements-dev.txt pins
 
 
 def install(requirements: str) -> None:
@@ -27,10 +29,35 @@ def install(requirements: str) -> None:
     stamp, digest = ENVIRONMENT / f"{requirements}.installed", hashlib.sha256(lists).hexdigest()
     if not stamp.exists() or stamp.read_text() != digest:
         print(f"Installing {requirements}. The first time takes a few minutes.", flush=True)
-        # Most installed modules are never imported, and the rest are compiled when they first are.
-        flags = ["--quiet"] if sys.dont_write_bytecode else ["--quiet", "--no-compile"]
-        subprocess.run([PYTHON, "-m", "pip", "install", *flags, "-r", ROOT / requirements], check=True)
+        testing = requirements != "requirements.txt"
+        try:  # a pinned version with no wheel would be compiled, slowly and seldom with success
+            pip_install("-r", str(ROOT / requirements), *([] if testing else ["--only-binary", ":all:"]))
+        except subprocess.CalledProcessError:
+            print(
+                f"The tested versions in {requirements} could not all be installed for Python "
+                f"{platform.python_version()} on {platform.system()} {platform.machine()}; the reason is above.\n"
+                "Installing the newest versions that pyproject.toml allows instead.",
+                flush=True,
+            )
+            pip_install("--prefer-binary", *declared_ranges(TEST_EXTRAS if testing else ()))
         stamp.write_text(digest)
+
+
+def pip_install(*arguments: str) -> None:
+    # Most installed modules are never imported, and the rest are compiled when they first are.
+    flags = ["--quiet"] if sys.dont_write_bytecode else ["--quiet", "--no-compile"]
+    subprocess.run([PYTHON, "-m", "pip", "install", *flags, *arguments], check=True)
+
+
+def declared_ranges(extras: "tuple[str, ...]") -> "list[str]":
+    """The dependencies in pyproject.toml, with those of some extras."""
+    import tomllib  # an old Python has none, and must get as far as `main`
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    return [
+        *project["dependencies"],
+        *(own for extra in extras for own in project["optional-dependencies"][extra]),
+    ]
 
 
 def main(arguments: "list[str]") -> int:
