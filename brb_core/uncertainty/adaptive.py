@@ -14,6 +14,7 @@ from brb_core.arrays import Floats, Ints
 
 _WINDOW = 2_000  # recent errors remembered
 _PRIOR_ROWS = 100  # what the calibrated range is worth against them
+_PRIOR_DAYS = 4  # the same, against whole days of issued forecasts
 _STEERING = 0.001  # per row
 _MAX_STEP_ROWS = 100  # a crowded block is hardly more independent evidence than this
 
@@ -92,21 +93,54 @@ class Adapter:
 
     def _advance(self, block: int) -> None:
         self._block, learnt = block, False
-        tail = np.minimum(self._probabilities, 1 - self._probabilities)
         while self._waiting and self._waiting[0][0] < block - self._delay:
             _, scores, below = self._waiting.popleft()
             if len(scores):
                 self._levels = steered_levels(self._levels, self._probabilities, below)
                 self._recent, learnt = np.vstack([self._recent, scores])[-_WINDOW:], True
         if learnt:
-            # Short of the very worst error in the window, or one outage would blow up every range.
-            own = self._probabilities
-            self._levels = np.clip(
-                self._levels,
-                np.maximum(own - 2 * tail, own / 3),
-                np.minimum(own + 2 * tail, 1 - (1 - own) / 3),
-            )
+            self._levels = _within_reason(self._levels, self._probabilities)
             count = len(self._recent)
-            ranks = np.clip((self._levels * count).astype(int), 0, count - 1)
-            quantiles = np.sort(self._recent, axis=0)[ranks, np.arange(len(ranks))]
-            self._shift = quantiles * count / (count + _PRIOR_ROWS)
+            self._shift = _own_quantiles(self._recent, self._levels) * count / (count + _PRIOR_ROWS)
+
+
+def _within_reason(levels: Floats, probabilities: Floats) -> Floats:
+    """Short of the very worst error in the window, or one outage would blow up every range."""
+    tail = np.minimum(probabilities, 1 - probabilities)
+    return np.clip(
+        levels,
+        np.maximum(probabilities - 2 * tail, probabilities / 3),
+        np.minimum(probabilities + 2 * tail, 1 - (1 - probabilities) / 3),
+    )
+
+
+def _own_quantiles(scores: Floats, levels: Floats) -> Floats:
+    """Each column's quantile at its own level."""
+    ranks = np.clip((levels * len(scores)).astype(int), 0, len(scores) - 1)
+    return np.asarray(np.sort(scores, axis=0)[ranks, np.arange(len(ranks))])
+
+
+def shift_from_issues(
+    probabilities: Floats, days: Ints, calibrated: Floats, issued: Floats, widths: Floats, actual: Floats
+) -> Floats:
+    """How far to move each calibrated edge, in range widths, shape (edges,), given how recent issues did.
+
+    It is what `Adapter` learns, in one step, and steered by the edges that were really issued. The errors of
+    one day go together, so the shift is weighted by days / (days + 4), and not by rows.
+
+    Parameters
+    ----------
+    probabilities : the share of actual values that should fall below each edge, shape (edges,), rising.
+    days : each past row's day, shape (rows,).
+    calibrated, issued : its edges before and after they were adapted, shape (rows, edges), in the target's unit.
+    widths : the local range width that its error is measured in, shape (rows,), in the same unit, above 0.
+    actual : shape (rows,), in the same unit.
+    """
+    if not len(actual):
+        return np.zeros(len(probabilities))
+    truth, levels, dates = actual[:, None], probabilities, np.unique(days)
+    below = np.where(probabilities < 0.5, truth < issued, truth <= issued).astype(float)
+    for day in dates:
+        levels = _within_reason(steered_levels(levels, probabilities, below[days == day]), probabilities)
+    shift = _own_quantiles((truth - calibrated) / widths[:, None], levels)
+    return shift * len(dates) / (len(dates) + _PRIOR_DAYS)

@@ -12,6 +12,7 @@ import typer
 
 from brb_core.errors import InputError
 from brb_ui.cli import (
+    adjust,
     app,
     backup,
     compare,
@@ -19,10 +20,12 @@ from brb_ui.cli import (
     fit,
     fleet,
     inspect,
+    issue,
     plant,
     predict,
     region,
     report,
+    score,
     weather,
 )
 
@@ -45,6 +48,13 @@ cli.command("fleet")(fleet.run)
 cli.command("new")(plant.new)
 cli.command("plant")(plant.settings)
 cli.command("weather")(weather.run)
+cli.command("issue")(issue.issue)
+cli.command("issues")(issue.record)
+cli.command("outage")(adjust.outage)
+cli.command("limit")(adjust.limit)
+cli.command("override")(adjust.override)
+cli.command("score")(score.score)
+cli.command("portfolio")(score.portfolio)
 cli.command("backup")(backup.backup)
 cli.command("restore")(backup.restore)
 
