@@ -194,8 +194,9 @@ def suggest_caps(points: Points, actual: Floats, capacity: float) -> list[Adjust
         if sure["step"].sum() >= _HOUR and due["step"].sum() >= 1.5 * _HOUR:
             reason = f"No output, where up to {spell['model'].max() / capacity:.0%} of capacity was expected"
             found.append(during(due, "outage", reason))
-    level = np.abs(np.diff(actual)) <= 0.003 * capacity
-    for spell in spells_of(points, np.append(level, False) | np.append(False, level)) if len(points) else ():
+    level = (np.abs(np.diff(actual)) <= 0.003 * capacity) & (np.diff(points["second"]) <= points["step"][1:])
+    edges = np.flatnonzero(np.diff(level, prepend=False, append=False)).reshape(-1, 2)
+    for spell in (points[first : last + 1] for first, last in edges):
         power, expected = spell["prediction"], spell["model"]
         flat = np.ptp(power) <= 0.005 * capacity and 0.05 * capacity < power.max() < 0.95 * capacity
         held = expected.max() > power.max() + 0.1 * capacity and np.ptp(expected) > 0.02 * capacity
