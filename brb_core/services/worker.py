@@ -20,6 +20,7 @@ from brb_core.workspace.store import Workspace
 JOB_KINDS = {
     "train": "brb_core.services.training:run",
     "study": "brb_core.services.studies:run",
+    "backtest": "brb_core.services.backtesting:run",
     "region": "brb_core.services.regional:run",
 }
 

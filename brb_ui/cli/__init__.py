@@ -14,6 +14,7 @@ from brb_core.errors import InputError
 from brb_ui.cli import (
     adjust,
     app,
+    backtest,
     backup,
     compare,
     explain,
@@ -40,6 +41,7 @@ cli.command("app")(app.run)
 cli.command("inspect")(inspect.run)
 cli.command("fit")(fit.run)
 cli.command("predict")(predict.run)
+cli.command("backtest")(backtest.run)
 cli.command("explain")(explain.run)
 cli.command("report")(report.run)
 cli.command("compare")(compare.run)

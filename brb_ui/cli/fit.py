@@ -1,7 +1,7 @@
 """brb fit"""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -91,6 +91,18 @@ def run(
 
 def trained(data: "Prepared", fitting: Fitting, said: Said, stated: Sequence["Claim"]) -> "Model":
     """Train as the flags say, showing progress."""
+    with progress() as show:
+        return fitted(data, fitting, said, stated, show)
+
+
+def fitted(
+    data: "Prepared",
+    fitting: Fitting,
+    said: Said,
+    stated: Sequence["Claim"],
+    tell: Callable[[float, str], object],
+) -> "Model":
+    """Train as the flags say. `tell` gets the share done and a message."""
     from brb_core.families.options import BuildOptions
     from brb_core.model.settings import TrainSettings
     from brb_core.services.training import fit_prepared
@@ -102,12 +114,11 @@ def trained(data: "Prepared", fitting: Fitting, said: Said, stated: Sequence["Cl
         seed=fitting.seed,
         move_references=fitting.move_references,
     )
-    with progress() as show:
-        return fit_prepared(
-            data, fitting.family, BuildOptions.checked(size=fitting.size, seed=fitting.seed), settings,
-            constraints=stated, assume=not said.no_assumptions,
-            observer=lambda step: show(step.fraction, step.message),
-        )  # fmt: skip
+    return fit_prepared(
+        data, fitting.family, BuildOptions.checked(size=fitting.size, seed=fitting.seed), settings,
+        constraints=stated, assume=not said.no_assumptions,
+        observer=lambda step: bool(tell(step.fraction, step.message)),
+    )  # fmt: skip
 
 
 def describe(model: "Model", data: "Prepared", stated: Sequence["Claim"]) -> None:

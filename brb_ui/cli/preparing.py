@@ -157,12 +157,30 @@ def prepared(
     file: Path, target: str, reading: "ReadOptions", asked: Preparation, test_share: float
 ) -> "Prepared":
     """Read and prepare the rows. What is doubtful or wrong in them goes to standard error."""
+    return prepared_tables(read_tables(file, reading, asked), target, reading, asked, test_share)
+
+
+def read_tables(file: Path, reading: "ReadOptions", asked: Preparation) -> list["Table"]:
+    """The main table, then each one to join. What is doubtful in them goes to standard error."""
+    from brb_core.data.reader import read_table
+
+    joined = joined_reading(asked.join_reading, asked.join or asked.more)
+    main, *others = data_files([file, *(asked.more or ())], asked.join, reading, joined)
+    tables = [read_table(main, reading), *(read_table(own, joined) for own in others)]
+    _ask(tables)
+    return tables
+
+
+def prepared_tables(
+    tables: list["Table"], target: str, reading: "ReadOptions", asked: Preparation, test_share: float, *,
+    warn: bool = True,
+) -> "Prepared":  # fmt: skip
+    """Prepare the rows. With `warn`, what is wrong in them goes to standard error."""
     from brb_core.data.checks import unfixed_faults, with_corrections, with_value_fixes
     from brb_core.data.columns import find_column, require_column
     from brb_core.data.derived import ADDED_COLUMNS
     from brb_core.data.pipeline import clean_and_join, select_and_unfold
     from brb_core.data.prepare import prepare
-    from brb_core.data.reader import read_table
     from brb_core.data.recipe import Recipe
     from brb_core.data.reshape import power_name
     from brb_core.data.series import Ledger
@@ -174,9 +192,6 @@ def prepared(
     if unknown := [fault for fault in remove if fault not in _BLANKING + _LEAVING]:
         raise InputError(f"--remove takes {', '.join(_BLANKING + _LEAVING)}, not “{unknown[0]}”.")
     joined = joined_reading(asked.join_reading, asked.join or asked.more)
-    main, *others = data_files([file, *(asked.more or ())], asked.join, reading, joined)
-    tables = [read_table(main, reading), *(read_table(own, joined) for own in others)]
-    _ask(tables)
     steps = _steps(asked, tables[0], target)
     files = select_and_unfold(tables, steps, Ledger())
     steps = steps.but(
@@ -228,12 +243,12 @@ def prepared(
     recipe = with_corrections(files, recipe, align=asked.align, change=change)
     if suggest and recipe.steps.realign:  # on the right clock, irradiance may turn out to tell the night
         recipe = complete_recipe(recipe, clean_and_join(files, recipe.steps, Ledger()), skip)
-    if asked.align and not recipe.steps.realign:
+    if warn and asked.align and not recipe.steps.realign:
         print("Note: No lag was found, so --align changed nothing.", file=sys.stderr)
-    if change and not (recipe.steps.since or recipe.steps.rescale):
+    if warn and change and not (recipe.steps.since or recipe.steps.rescale):
         print("Note: No change of capacity was found, so all the rows are used as they are.", file=sys.stderr)
     data = prepare(tables[0], recipe, tables[1:])
-    for finding in unfixed_faults(files, data.recipe):
+    for finding in unfixed_faults(files, data.recipe) if warn else ():
         fix = remedy(finding.key)
         print(printable(f"Warning: {finding.title}: {finding.text}{fix}"), file=sys.stderr)
     return replace(data, notes=(*notes, *data.notes))

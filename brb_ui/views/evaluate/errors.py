@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
@@ -12,9 +13,11 @@ from brb_core.evaluation import diagnostics, scores
 from brb_core.evaluation.protocols import SHUFFLE_WARNING, spaced
 from brb_core.evaluation.tables import heading
 from brb_core.exports import to_csv
+from brb_core.metrics import observed_shares, pinball
 from brb_core.text import counted, listing, number, quantity, titled
-from brb_core.uncertainty.quantiles import RANGE_METHODS
+from brb_core.uncertainty.quantiles import RANGE_METHODS, SIMILAR, even_levels
 from brb_ui.charts import evaluation as charts
+from brb_ui.charts.fan import coverage_chart
 from brb_ui.links import trace_clicked
 from brb_ui.safe import md
 from brb_ui.session import Context
@@ -23,6 +26,7 @@ from brb_ui.widgets import chart, downloads
 
 _RANGE_ROWS = 20_000
 _FEW_ROWS = 10
+_PERCENTILES = even_levels(99)
 _CAVEATS = {
     "Validation": "The ranges were calibrated on these rows, and edits were judged on them.",
     "Training": "The model was fitted to these rows, so they flatter it.",
@@ -182,6 +186,43 @@ def show_breakdown(context: Context) -> None:
 def _reliability(key: str, method: str, _context: Context, _rows: Ints) -> pd.DataFrame:
     rows = _context.require_data().rows.take(_rows)
     return diagnostics.reliability(_context.model, rows.X, rows.y, method)
+
+
+@st.cache_data(max_entries=32, show_spinner="Checking the quantiles")
+def _quantile_scores(key: str, method: str, _context: Context, _rows: Ints) -> tuple[Floats, float]:
+    rows = _context.require_data().rows.take(_rows)
+    quantiles = _context.model.predict_quantiles(rows.X, _PERCENTILES, method)
+    return observed_shares(quantiles, rows.y, _PERCENTILES), pinball(quantiles, rows.y, _PERCENTILES)
+
+
+def show_quantiles(context: Context) -> None:
+    """Whether the actual value falls below each quantile as often as its level says."""
+    sentence, on = _open(context)
+    rows, key = spaced(on.rows, _RANGE_ROWS), f"{context.key}-{on.name}"
+    found = {method: _quantile_scores(key, method, context, rows) for method in (SIMILAR, "conformal")}
+    shares, loss = found[SIMILAR]
+    worst = int(np.abs(shares - _PERCENTILES).argmax())
+    sentence.markdown(
+        f"On {counted(len(rows), f'{on.name.lower()} row')} the pinball loss over 99 quantiles is "
+        f"**{md(quantity(loss, on.unit, 3))}**. The {_PERCENTILES[worst]:.0%} quantile is furthest from its level: "
+        f"**{shares[worst]:.0%}** of the actual values fell below it."
+    )
+    table = pd.DataFrame({"Stated level [%]": (100 * _PERCENTILES).round(), "Rows below [%]": 100 * shares})
+    left, right = st.columns([3, 2])
+    with left:
+        chart(coverage_chart(_PERCENTILES, shares, 380))
+    with right:
+        show_figures(table.iloc[[0, 4, 9, 24, 49, 74, 89, 94, 98]])
+    past = context.model.calibration
+    basis = (
+        "The quantiles come from held-out errors in similar conditions. By the predicted level alone, the loss "
+        f"would be {md(quantity(found['conformal'][1], on.unit, 3))}."
+        if past and past.forest
+        else "These quantiles depend on the predicted level alone. To follow the inputs too, they need a model "
+        "that is trained in this release, with 300 validation rows."
+    )
+    st.caption(f"Above the dashed line, the quantiles are too high; below it, too low. {basis}")
+    downloads(lambda: table, "quantiles")
 
 
 def show_ranges(context: Context) -> None:

@@ -1,0 +1,127 @@
+"""The solar track of the Global Energy Forecasting Competition 2014, by one `brb backtest` for each plant."""
+
+import argparse
+import tempfile
+import time
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from lightgbm import LGBMRegressor
+
+from benchmarks.common import report
+from benchmarks.starting import run_seconds
+from brb_core import load, read_table
+from brb_core.data.new_rows import prepare_new
+from brb_core.metrics import pinball
+from brb_core.uncertainty.quantiles import even_levels, quantile_columns
+
+_LEVELS, _PLANTS = even_levels(99), (1, 2, 3)
+# The first hour of the first month, and the number of months. Settings are chosen on the development months only.
+_TASKS, _DEVELOPMENT = ("2013-07-01 01:00", 12), ("2013-01-01 01:00", 6)
+_TEAMS = ("first", "second", "fourth", "naive")
+
+
+def brb(command: str, file: Path, plant: int, *flags: object) -> float:
+    """Run a command on one plant, and return its processor time."""
+    given = [command, file, "--target", "POWER", "--for", "forecast", "--unit", f"ZONEID={plant}", *flags]
+    return run_seconds(["-m", "brb_ui.cli", *map(str, given)])[1]
+
+
+def task_of(times: pd.DatetimeIndex) -> pd.Index:
+    """A task's month runs from 01:00 on its first day to 00:00 on the next month's."""
+    return (times - pd.Timedelta(hours=1)).strftime("%Y-%m")
+
+
+def scores(written: Path, power: "pd.Series[float]") -> "pd.Series[float]":
+    """Each month's mean pinball loss, over all of its hours, against the power in the contest's own file."""
+    table = pd.read_csv(written, index_col="time", parse_dates=True)
+    if not table.index.equals(power.index):
+        raise SystemExit(f"{written.name} does not have one row for each hour of the tasks.")
+    quantiles, tasks = table[quantile_columns(_LEVELS)].to_numpy(), task_of(pd.DatetimeIndex(power.index))
+    actual = power.to_numpy()
+    return pd.Series(
+        {own: pinball(quantiles[tasks == own], actual[tasks == own], _LEVELS) for own in tasks.unique()}
+    )
+
+
+def boosting(file: Path, model_file: Path, written: Path, edges: pd.DatetimeIndex, every: int) -> list[float]:
+    """LightGBM's processor time for all 99 levels; and its pinball loss and ours, on the levels that it fitted.
+
+    It is given the rule base's inputs ready-made, and fits by day only. Each month takes every n-th level,
+    starting one further on, and its time is scaled up to 99.
+    """
+    model = load(model_file).model_
+    rows = prepare_new(read_table(file), model.base.inputs, model.base.target, model.recipe)
+    assert rows.actual is not None
+    ours, found = pd.read_csv(written, index_col="time", parse_dates=True), []
+    for month, (start, end) in enumerate(pairwise(edges)):
+        known, asked = (rows.index < start) & ~rows.night, (rows.index >= start) & (rows.index < end)
+        levels, began = _LEVELS[month % every :: every], time.process_time()
+        models = [LGBMRegressor(objective="quantile", alpha=level, n_jobs=1, verbose=-1) for level in levels]
+        theirs = [
+            own.fit(rows.X[known], rows.actual[known]).booster_.predict(rows.X[asked], num_threads=1)
+            for own in models
+        ]
+        taken = (time.process_time() - began) * len(_LEVELS) / len(levels)
+        quantiles = np.sort(np.column_stack(theirs)).clip(0, model.capacity) * ~rows.night[asked, None]
+        same = ours.loc[rows.index[asked], quantile_columns(levels)].to_numpy()
+        found.append(
+            [
+                taken,
+                *(pinball(own, rows.actual[asked], levels) / (len(edges) - 1) for own in (quantiles, same)),
+            ]
+        )
+    return list(np.sum(found, axis=0))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds solar.csv.gz, and perhaps leaderboard.csv")
+    parser.add_argument("--development", action="store_true", help="January to June 2013, and no later row")
+    parser.add_argument(
+        "--every", type=int, default=9, help="LightGBM fits every n-th level; 1 for all, 0 for none"
+    )
+    given = parser.parse_args()
+    first, months = _DEVELOPMENT if given.development else _TASKS
+    edges = pd.date_range(first, periods=months + 1, freq=pd.DateOffset(months=1))
+    file = given.folder / "solar.csv.gz"
+    raw = pd.read_csv(file)
+    times = pd.DatetimeIndex(pd.to_datetime(raw["TIMESTAMP"], format="%Y%m%d %H:%M"))
+    losses, ours, theirs = [], 0.0, []
+    with tempfile.TemporaryDirectory() as name:
+        out, model, before = (Path(name, own) for own in ("forecasts.csv", "model.json", "before.csv"))
+        raw[times < edges[0]].to_csv(before, index=False)
+        if given.development:
+            raw[times < edges[-1]].to_csv(file := Path(name, "development.csv"), index=False)
+        for plant in _PLANTS:
+            if given.every:  # first, so that any compiling is over before the backtest is timed
+                brb("fit", before, plant, "--test-share", 0, "--out", model)
+            ours += brb(
+                "backtest", file, plant, "--from", first, "--refit", "month", "--quantiles", 99, "--out", out
+            )
+            asked = (raw["ZONEID"] == plant) & (times >= edges[0]) & (times < edges[-1])
+            losses.append(scores(out, raw["POWER"][asked].set_axis(times[asked])))
+            report(f"Pinball loss, plant {plant}", losses[-1].mean())
+            if given.every:
+                theirs.append(boosting(file, model, out, edges, given.every))
+    table = pd.DataFrame({"BRB": pd.concat(losses, axis=1).mean(axis=1)})
+    if (board := given.folder / "leaderboard.csv").is_file() and not given.development:
+        table = table.join(pd.read_csv(board, index_col="month")[list(_TEAMS)])
+    print(pd.concat([table, table.mean().to_frame("Mean").T]).to_string(float_format="{:.5f}".format))
+    report("Pinball loss", table["BRB"].mean(), at_most=None if given.development else 0.0125)
+    if theirs:
+        taken, rival, same = np.sum(theirs, axis=0)
+        detail = f"{ours:.0f} s, {taken:.0f} s"
+        report(
+            "Backtest ÷ LightGBM's 99 quantile models, processor time",
+            ours / taken,
+            at_most=0.5,
+            detail=detail,
+        )
+        report("Pinball loss ÷ LightGBM's, on the levels that it fitted", same / rival)
+
+
+if __name__ == "__main__":
+    main()
