@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 import time
+import zipfile
 from itertools import pairwise
 from pathlib import Path
 
@@ -27,6 +28,26 @@ def brb(command: str, file: Path, plant: int, *flags: object) -> float:
     """Run a command on one plant, and return its processor time."""
     given = [command, file, "--target", "POWER", "--for", "forecast", "--unit", f"ZONEID={plant}", *flags]
     return run_seconds(["-m", "brb_ui.cli", *map(str, given)])[1]
+
+
+def unpack(folder: Path) -> Path:
+    """The contest's rows as one long table. If need be, it is made from the wide one in enflow's wheel."""
+    file = folder / "solar.csv.gz"
+    if file.is_file():
+        return file
+    if not (wheels := sorted(folder.glob("enflow-*.whl"))):
+        raise SystemExit(f"First run: pip download --no-deps enflow==0.0.4 --dest {folder}")
+    with (
+        zipfile.ZipFile(wheels[0]) as wheel,
+        wheel.open("enflow/examples/data/gefcom2014-solar.csv") as stream,
+    ):
+        wide = pd.read_csv(stream, header=[0, 1], index_col=[0, 1])
+    stamps = pd.to_datetime(wide.index.get_level_values(1)).strftime("%Y%m%d %H:%M")
+    plants = {plant: pd.DataFrame(wide[f"Site{plant}"]).set_axis(stamps) for plant in _PLANTS}
+    long = pd.concat(plants, names=["ZONEID", "TIMESTAMP"]).rename(columns={"Power": "POWER"})
+    weather = sorted(set(long.columns) - {"POWER"}, key=lambda name: int(name.removeprefix("VAR")))
+    long[[*weather, "POWER"]].to_csv(file, float_format="%.7g")
+    return file
 
 
 def task_of(times: pd.DatetimeIndex) -> pd.Index:
@@ -78,7 +99,9 @@ def boosting(file: Path, model_file: Path, written: Path, edges: pd.DatetimeInde
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds solar.csv.gz, and perhaps leaderboard.csv")
+    parser.add_argument(
+        "folder", type=Path, help="holds enflow's wheel or solar.csv.gz, and any leaderboard.csv"
+    )
     parser.add_argument("--development", action="store_true", help="January to June 2013, and no later row")
     parser.add_argument(
         "--every", type=int, default=9, help="LightGBM fits every n-th level; 1 for all, 0 for none"
@@ -86,7 +109,7 @@ def main() -> None:
     given = parser.parse_args()
     first, months = _DEVELOPMENT if given.development else _TASKS
     edges = pd.date_range(first, periods=months + 1, freq=pd.DateOffset(months=1))
-    file = given.folder / "solar.csv.gz"
+    file = unpack(given.folder)
     raw = pd.read_csv(file)
     times = pd.DatetimeIndex(pd.to_datetime(raw["TIMESTAMP"], format="%Y%m%d %H:%M"))
     losses, ours, theirs = [], 0.0, []

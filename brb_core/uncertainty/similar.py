@@ -15,18 +15,15 @@ from pydantic import Field, model_validator
 from brb_core.arrays import Floats, Ints
 from brb_core.records import Record
 from brb_core.uncertainty.methods import fit_offsets
-from brb_core.uncertainty.trees import LEAF, grow_tree, leaves_reached, leaves_reached_compiled
+from brb_core.uncertainty.trees import CLASSES, LEAF, grow_tree, leaves_reached, leaves_reached_compiled
 
 _FEWEST_ROWS = 300  # with fewer, the predicted level alone tells more
-_TREES, _TREE_ROWS, _LEAF_ROWS, _TRIES = 32, 2_000, 10, 4
-_BLOCKS, _TURNS = (
-    40,
-    4,
-)  # neighbouring rows share their errors, so trees take turns to leave out whole stretches
-_CLASSES = 8  # of error, which a split should part
+_TREES, _TREE_ROWS, _LEAF_ROWS, _TRIES = 32, 2_000, 10, 6
+# Neighbouring rows share their errors, so the trees take turns to leave out whole stretches of them.
+_BLOCKS, _TURNS = 40, 4
 _POOLED = 0.03  # the share of all rows' errors in every distribution, which keeps rare misses possible
 _RANKED_ROWS = 2_000
-_ROWS_AT_ONCE = 4_096
+_ROWS_AT_ONCE = 2_048
 _BANDS = 64
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, _BANDS + 1))) / 2  # a grid of probabilities, finest in the tails
 # The numbers 0 to 63, as one character each. The last stands for −1.
@@ -167,34 +164,31 @@ class ErrorForest(Record):
         """
         out, read_at = np.empty((len(X), len(probabilities))), np.interp(probabilities, _SHARES, self.ranks)
         # Loading the compiler takes longer than a few rows do.
-        reached = leaves_reached_compiled if len(X) > 5 * _ROWS_AT_ONCE else leaves_reached
+        reached = leaves_reached_compiled if len(X) > 10 * _ROWS_AT_ONCE else leaves_reached
         trees = _opened(self.trees)
         for start in range(0, len(X), _ROWS_AT_ONCE):
             some = slice(start, start + _ROWS_AT_ONCE)
             bands = _banded(self.conditions, X[some], predicted[some])
-            shares = np.zeros((bands.shape[1], _BANDS), np.float32)
+            shares = np.zeros((bands.shape[1], _BANDS))
             for inputs, cuts, leaves in trees:
                 shares += leaves[reached(bands, inputs, cuts)]
-            below = np.pad(shares.cumsum(axis=1, dtype=float), ((0, 0), (1, 0)))
+            below = np.pad(shares.cumsum(axis=1), ((0, 0), (1, 0)))
             below = (1 - _POOLED) * below / below[:, -1:] + _POOLED * _SHARES
             out[some] = inverse_distribution(np.array(self.knots), below, read_at)
         return np.asarray(out * np.interp(predicted, self.levels, self.widths)[:, None])
 
 
 @lru_cache(maxsize=8)
-def _opened(trees: tuple[Tree, ...]) -> list[tuple[Ints, Ints, np.ndarray]]:
-    """Each tree's conditions and cuts, and each leaf's share of errors in each step."""
-    opened = []
-    for tree in trees:
-        steps = _read(tree.errors)
-        ends = steps == LEAF
-        leaf = ends.cumsum()[~ends]
-        shares = np.zeros((leaf[-1] + 1, _BANDS), np.float32)
-        np.add.at(
-            shares.ravel(), leaf * _BANDS + steps[~ends], (1 / np.bincount(leaf)).astype(np.float32)[leaf]
-        )
-        opened.append((_read(tree.conditions), _read(tree.cuts), shares))
-    return opened
+def _opened(trees: tuple[Tree, ...]) -> list[tuple[Ints, Ints, Floats]]:
+    return [(_read(tree.conditions), _read(tree.cuts), _leaf_shares(_read(tree.errors))) for tree in trees]
+
+
+def _leaf_shares(steps: Ints) -> Floats:
+    """Each leaf's share of errors in each step, shape (leaves, steps), from the list that a tree holds."""
+    ends = steps == LEAF
+    leaf = ends.cumsum()[~ends]
+    shares = np.bincount(leaf * _BANDS + steps[~ends], (1 / np.bincount(leaf))[leaf], (leaf[-1] + 1) * _BANDS)
+    return np.asarray(shares.reshape(-1, _BANDS), float)
 
 
 def _banded(conditions: Sequence[Condition], X: Floats, predicted: Floats) -> Ints:
@@ -220,43 +214,43 @@ def grow_forest(
     X, predicted, actual, count = X[working], predicted[working], actual[working], int(working.sum())
     widths = np.ptp(usual.offsets, axis=1) + 0.005 * span
     misses = (actual - predicted) / np.interp(predicted, usual.levels, widths)
-    knots = np.quantile(misses, _SHARES)
+    knots = _on_grid(misses)
     random = np.random.default_rng(0)
-    places = np.empty(count)  # in the distribution of all errors. Equal errors take theirs at random
-    places[np.lexsort((random.random(count), misses))] = (np.arange(count) + 0.5) / count
-    steps, classes = np.searchsorted(_SHARES[1:-1], places), (places * _CLASSES).astype(np.int64)
+    shuffled, places = random.permutation(count), np.empty(count)  # places in the distribution of all errors
+    places[shuffled[np.argsort(misses[shuffled])]] = (np.arange(count) + 0.5) / count  # equal ones at random
     conditions = tuple(map(Condition.of, (predicted, *X.T), (None, *periods)))
-    bands, block = _banded(conditions, X, predicted), np.arange(count) * _BLOCKS // count
-    within = (places - _SHARES[steps]) / np.diff(_SHARES)[steps]
-    ranked = np.arange(0, count, -(-count // _RANKED_ROWS))
-
-    trees, ranks = [], np.zeros(count)
-    for number in range(_TREES):
-        if number % _TURNS == 0:
-            turns = random.permutation(_BLOCKS)[block] % _TURNS
-        seen = np.flatnonzero(turns != number % _TURNS)
-        seen = (
-            seen if len(seen) <= _TREE_ROWS else random.choice(seen, _TREE_ROWS, replace=False, shuffle=False)
-        )
-        unseen = ranked[turns[ranked] == number % _TURNS]
-        draws = random.random((len(seen) // _LEAF_ROWS, _TRIES, 2))
-        inputs, cuts = grow_tree(bands, classes, seen, draws, _LEAF_ROWS)
-        reached = leaves_reached_compiled(bands.take(np.concatenate([seen, unseen]), axis=1), inputs, cuts)
-        own, other = np.split(reached * (_BANDS + 1), [len(seen)])
-        # One sorted list holds every leaf's errors, each leaf closed by a step beyond the last.
-        kept = np.sort(
-            np.concatenate([own + steps[seen], np.arange(len(inputs) // 2 + 1) * (_BANDS + 1) + _BANDS])
-        )
-        first, below, up_to, last = np.searchsorted(
-            kept, [other, other + steps[unseen], other + steps[unseen] + 1, other + _BANDS]
-        )
-        ranks[unseen] += (below - first + (up_to - below) * within[unseen]) / (last - first)
-        trees.append(
-            Tree(conditions=_written(inputs), cuts=_written(cuts), errors=_written(kept % (_BANDS + 1)))
-        )
-    ranks = (1 - _POOLED) * ranks[ranked] * _TURNS / _TREES + _POOLED * places[ranked]
-    return ErrorForest(
+    trees, ranks = _grown(_banded(conditions, X, predicted), places, random)
+    return ErrorForest.model_construct(
         conditions=conditions, levels=tuple(usual.levels.tolist()), widths=tuple(widths.tolist()),
-        knots=tuple(knots.round(6).tolist()), ranks=tuple(np.quantile(ranks, _SHARES).round(6).tolist()),
-        trees=tuple(trees),
+        knots=tuple(knots.round(6).tolist()), ranks=tuple(_on_grid(ranks).round(6).tolist()), trees=tuple(trees),
     )  # fmt: skip
+
+
+def _on_grid(values: Floats) -> Floats:
+    return np.asarray(np.interp(_SHARES * (len(values) - 1), np.arange(len(values)), np.sort(values)))
+
+
+def _grown(bands: Ints, places: Floats, random: np.random.Generator) -> tuple[list[Tree], Floats]:
+    """The trees; and for some rows, where the error fell in the distribution from the trees that never saw it."""
+    count, classes = len(places), (places * CLASSES).astype(np.int64)
+    steps, within = np.divmod(np.interp(places, _SHARES, np.arange(len(_SHARES))), 1)
+    steps = np.append(steps.astype(np.int64), LEAF)  # so that the end of a leaf stays one
+    block, ranked = np.arange(count) * _BLOCKS // count, np.arange(0, count, -(-count // _RANKED_ROWS))
+    trees, ranks = [], _POOLED * places
+    for _ in range(_TREES // _TURNS):
+        turns, shuffled = (random.permutation(_BLOCKS) % _TURNS)[block], random.permutation(count)
+        for turn in range(_TURNS):
+            offered = np.roll(shuffled, turn * count // _TURNS)[: 2 * _TREE_ROWS]
+            seen, unseen = offered[turns[offered] != turn][:_TREE_ROWS], ranked[turns[ranked] == turn]
+            draws = random.random((len(seen) // _LEAF_ROWS, _TRIES, 2))
+            inputs, cuts, rows = grow_tree(bands, classes, seen, draws, _LEAF_ROWS)
+            trees.append(
+                Tree.model_construct(
+                    conditions=_written(inputs), cuts=_written(cuts), errors=_written(steps[rows])
+                )
+            )
+            shares = _leaf_shares(steps[rows])
+            own = (leaves_reached_compiled(bands.take(unseen, axis=1), inputs, cuts), steps[unseen])
+            below = shares.cumsum(axis=1)[own] - shares[own] * (1 - within[unseen])
+            ranks[unseen] += (1 - _POOLED) * below * _TURNS / _TREES
+    return trees, ranks[ranked]

@@ -10,6 +10,9 @@ from brb_core.arrays import Floats, Ints
 from brb_core.compiled import kernel
 
 LEAF = -1
+CLASSES = 5  # of error, which a split should part
+_BITS = 12
+_MASK = (1 << _BITS) - 1
 
 
 def split_score(left: Floats, right: Floats) -> float:
@@ -26,52 +29,57 @@ def split_score(left: Floats, right: Floats) -> float:
 
 
 @kernel
-def grow_tree(bands: Ints, classes: Ints, rows: Ints, draws: Floats, fewest: int) -> tuple[Ints, Ints]:
-    """Each node's input, or `LEAF`, and the last band that goes left. Its splits maximise `split_score`.
+def grow_tree(bands: Ints, classes: Ints, rows: Ints, draws: Floats, fewest: int) -> tuple[Ints, Ints, Ints]:
+    """Each node's input, or `LEAF`; the last band that goes left; and each leaf's rows, followed by `LEAF`.
+
+    Of the splits that a node tries, it takes the one with the highest `split_score`.
 
     Parameters
     ----------
     bands : shape (inputs, all rows).
-    classes : each row's class of error, from 0, shape (all rows,).
-    rows : the positions of the rows to learn from.
+    classes : each row's class of error, from 0 to below `CLASSES`, shape (all rows,).
+    rows : the positions of the rows to learn from, fewer than 4,096.
     draws : random numbers below 1, shape (nodes, tries, 2), which pick an input and the row to cut it at.
     fewest : the fewest rows in a leaf.
     """
-    order, most = rows.copy(), 2 * (len(rows) // fewest) + 1
+    order, most = rows.astype(np.uint32), 2 * (len(rows) // fewest) + 1
+    ones = (
+        1 << _BITS * classes[rows]
+    )  # one integer holds the count of every class, so one addition counts a row
     inputs, cuts = np.full(most, LEAF), np.zeros(most, np.int64)
     starts, ends = np.zeros(most, np.int64), np.full(most, len(rows))
-    counts = np.zeros((2, classes.max() + 1), np.int64)
+    leaves, listed = np.full(len(rows) + most, LEAF), 0
     node, nodes = 0, 1
     while node < nodes:
-        start, size, best = starts[node], ends[node] - starts[node], 0.0
-        for draw in draws[node % len(draws)][: len(draws[0]) if size >= 2 * fewest else 0]:
-            source = int(draw[0] * len(bands))
-            column = bands[source]
-            cut = column[order[start + int(draw[1] * size)]]
-            counts[:] = 0
-            for at in range(start, start + size):
-                counts[int(column[order[at]] > cut), classes[order[at]]] += 1
+        start, end, best = starts[node], ends[node], 0.0
+        own, counted = order[start:end], ones[start:end]
+        whole, turn = counted.sum(), node % len(draws)
+        for attempt in range(draws.shape[1] if len(own) >= 2 * fewest else 0):
+            source = int(draws[turn, attempt, 0] * len(bands))
+            cut, part = bands[source, own[int(draws[turn, attempt, 1] * len(own))]], 0
+            for at in range(len(own)):
+                part += counted[at] * (bands[source, own[at]] <= cut)
             left = right = left_squares = right_squares = 0
-            for own in range(counts.shape[1]):
-                left, right = left + counts[0, own], right + counts[1, own]
+            for shift in range(0, _BITS * CLASSES, _BITS):
+                left, right = left + (part >> shift & _MASK), right + (whole - part >> shift & _MASK)
                 left_squares, right_squares = left_squares + left**2, right_squares + right**2
             if min(left, right) >= fewest and left_squares / left + right_squares / right > best:
                 best, inputs[node], cuts[node] = left_squares / left + right_squares / right, source, cut
-        if inputs[node] != LEAF:
-            column, middle = bands[inputs[node]], start
-            for at in range(start, start + size):
-                row = order[at]
-                order[at], order[middle] = order[middle], row
-                middle += column[row] <= cuts[node]
-            starts[nodes], ends[nodes], starts[nodes + 1], ends[nodes + 1] = (
-                start,
-                middle,
-                middle,
-                start + size,
-            )
+        if inputs[node] == LEAF:
+            for at in range(len(own)):
+                leaves[listed + at] = own[at]
+            listed += len(own) + 1
+        else:
+            source, last, middle = inputs[node], cuts[node], 0
+            for at in range(len(own)):
+                row, one = own[at], counted[at]
+                own[at], own[middle], counted[at], counted[middle] = own[middle], row, counted[middle], one
+                middle += bands[source, row] <= last
+            starts[nodes], ends[nodes] = start, start + middle
+            starts[nodes + 1], ends[nodes + 1] = start + middle, end
             nodes += 2
         node += 1
-    return inputs[:nodes], cuts[:nodes]
+    return inputs[:nodes], cuts[:nodes], leaves[:listed]
 
 
 def leaves_reached(bands: Ints, inputs: Ints, cuts: Ints) -> Ints:

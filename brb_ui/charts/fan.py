@@ -43,14 +43,16 @@ def fan_chart(
     return prediction_chart(index, rows, target, predicted, actual, fan_bands(shown), height)
 
 
-def coverage_chart(levels: Sequence[float] | Floats, shares: Floats, height: int = 340) -> go.Figure:
+def coverage_chart(
+    levels: Sequence[float] | Floats, shares: Sequence[float] | Floats, height: int = 340
+) -> go.Figure:
     """How often the actual value fell below each quantile, against how often it should."""
     ideal = go.Scatter(
         x=[0, 100], y=[0, 100], mode="lines", name="As stated", hoverinfo="skip",
         line={"color": GREY, "width": 1, "dash": "dash"},
     )  # fmt: skip
     observed = go.Scatter(
-        x=100 * np.asarray(levels), y=100 * shares, mode="lines+markers", name="Observed",
+        x=100 * np.asarray(levels), y=100 * np.asarray(shares), mode="lines+markers", name="Observed",
         line={"color": BLUE}, marker={"size": 6 if len(shares) < 30 else 3},
         hovertemplate="Stated %{x:.3~g}%, observed %{y:.1f}%<extra></extra>",
     )  # fmt: skip

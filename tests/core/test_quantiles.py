@@ -166,18 +166,19 @@ def test_conditions_keep_categories_apart_and_wrap_directions():
 def test_a_tree_takes_the_best_split_that_it_tries_and_its_twins_agree():
     random = np.random.default_rng(0)
     bands, draws = random.integers(0, 64, (3, 500), np.uint8), random.random((100, 6, 2))
-    classes = (bands[1] // 16 + random.integers(0, 4, 500)).astype(np.int64)
-    inputs, cuts = grow_tree(bands, classes, np.arange(500), draws, 5)
+    classes = (bands[1] // 16 + random.integers(0, 2, 500)).astype(np.int64)
+    inputs, cuts, listed = grow_tree(bands, classes, np.arange(500), draws, 5)
 
     def score(source, cut):
         left = bands[source] <= cut
-        return split_score(*(np.bincount(classes[side], minlength=7) for side in (left, ~left)))
+        return split_score(*(np.bincount(classes[side], minlength=5) for side in (left, ~left)))
 
     tried = [(int(3 * a), bands[int(3 * a), int(500 * b)]) for a, b in draws[0]]
     assert (inputs[0], cuts[0]) == max(tried, key=lambda own: score(*own))
     leaves = leaves_reached(bands, inputs, cuts)
     assert_array_equal(leaves, leaves_reached_compiled(bands, inputs, cuts))
     assert np.bincount(leaves, minlength=(inputs == LEAF).sum()).min() == 5
+    assert_array_equal(leaves[listed[listed != LEAF]], np.cumsum(listed == LEAF)[listed != LEAF])
 
 
 def test_column_names_give_their_levels_back_and_the_fan_draws_them(fitted, unseen):

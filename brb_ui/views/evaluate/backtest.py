@@ -117,7 +117,7 @@ def _show_results(context: Context, job: Job, table: pd.DataFrame, found: Backte
             chart(fan_chart(table, target, 280, rows.astype(np.int64)))
     if found.observed.notna().any():
         with right:
-            chart(coverage_chart(found.observed.index.tolist(), found.observed.to_numpy(np.float64)))
+            chart(coverage_chart(found.observed.index.tolist(), found.observed.tolist()))
     groups = {"Period": found.by_period, "Lead [h]": found.by_lead}
     groups = {title: own for title, own in groups.items() if len(own) > 1}
     for column, (title, own) in zip(st.columns(len(groups) or 1), groups.items(), strict=False):
