@@ -21,6 +21,7 @@ from brb_core.services.runner import JobRunner
 from brb_core.training.audit import Finding, audit_model
 from brb_core.workspace.access import SAMPLE_AUTHOR, Actor
 from brb_core.workspace.backup import generation
+from brb_core.workspace.plants import Plant, find_plant
 from brb_core.workspace.store import Change, Project, Revision, Workspace, default_folder
 from brb_ui import identity
 from brb_ui.messages import confirm, progress_bar, show_confirmation
@@ -80,6 +81,11 @@ class Context:
     def data(self) -> Prepared | None:
         """The prepared rows, or None for a model written by hand."""
         return prepared_data(self.workspace, self.revision, self.model)
+
+    @cached_property
+    def plant(self) -> Plant | None:
+        """The project's zone, capacity and place, if it is a plant."""
+        return find_plant(self.workspace, self.project.id)
 
     @property
     def predicted(self) -> Floats:

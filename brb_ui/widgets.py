@@ -145,7 +145,9 @@ def query_number(name: str, lowest: int, highest: int) -> int | None:
 
 
 def local_time(moment: datetime) -> str:
-    """A stored moment on the visitor's clock."""
+    """A stored moment on the clock of the open plant, or else on the visitor's."""
+    if (context := st.session_state.get("context")) and context.plant:
+        return f"{moment.astimezone(context.plant.tz):%Y-%m-%d %H:%M}"
     offset = st.context.timezone_offset
     zone = None if offset is None else timezone(-timedelta(minutes=offset))
     return f"{moment.astimezone(zone):%Y-%m-%d %H:%M}"

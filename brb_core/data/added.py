@@ -13,6 +13,7 @@ from pydantic import model_validator
 from brb_core.data.clocks import on_clock
 from brb_core.data.options import ZoneName, zone_named
 from brb_core.data.reading.zones import as_index, as_numbers
+from brb_core.data.recipe import Recipe
 from brb_core.data.series import Ledger, Series
 from brb_core.data.units import factor
 from brb_core.errors import InputError
@@ -105,14 +106,14 @@ def overlaid(
     return AddedRows(frame if times else frame.astype(float), zone or "UTC", unit)
 
 
-def with_added(series: Series, contents: Sequence[bytes], target: str, unit: str, ledger: Ledger) -> Series:
+def with_added(series: Series, contents: Sequence[bytes], recipe: Recipe, ledger: Ledger) -> Series:
     """A prepared table with stored rows in place of its own at those times, and after them.
 
-    Rows that are marked as night or held back are left out. `unit` is that of the column `target`.
+    Rows that are marked as night or held back are left out.
     """
-    if not contents or not series.has_time:
+    if not contents or not series.has_time or not (target := series.find(recipe.target)):
         return series
-    added = overlaid(contents, unit)
+    added = overlaid(contents, recipe.target_unit or series.units.get(target, ""))
     zone = getattr(series.frame.index, "tz", None)
     own = on_clock(series, zone or zone_named(added.zone)).frame
     later = added.frame.tz_convert(pd.DatetimeIndex(own.index).tz).rename(columns={POWER: target})

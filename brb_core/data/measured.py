@@ -26,6 +26,10 @@ _SIDES = {"start": 1, "middle": 0, "end": -1}  # half steps from a time to the m
 _REGULAR_ROWS = 6  # fewer may be single corrections, and show no step
 
 
+class NoPowerError(InputError):
+    """A file holds no measured power."""
+
+
 def measured_rows(
     tables: Sequence[Table], inputs: Sequence[Variable], target: Variable, recipe: Recipe, zone: tzinfo,
     renamed: Mapping[str, str] | None = None,
@@ -43,10 +47,12 @@ def measured_rows(
         notes.append(f"{quoted(stand_in)} was taken for {quoted(target.name)}.")
     power = _columns(tables, [], target, recipe, renamed)
     if power.actual is None:
-        raise InputError(" ".join([f"{quoted(target.name)} has no numbers that can be used.", *power.notes]))
+        raise NoPowerError(
+            " ".join([f"{quoted(target.name)} has no numbers that can be used.", *power.notes])
+        )
     frame = _by_time(pd.DataFrame({POWER: power.actual}), power, zone, recipe, notes)
     notes += power.notes
-    given, weather = _weather(tables, inputs, target, recipe, renamed)
+    given, weather = _weather(tables, inputs, target, recipe, renamed, notes)
     if weather is not None:
         columns = input_frame(weather.X, given)
         if len(given) == len(inputs):
@@ -88,7 +94,7 @@ def _only_power(
     ]
     if len(powers) == 1 and len(Series.of(table).numeric) == 1:
         return powers[0]
-    raise InputError(
+    raise NoPowerError(
         f"The file has no column {quoted(target.name)}. Its columns are {listing(map(quoted, names), 12) or 'none'}. "
         "If one of them is the measured power, say so: on the page, or with --map."
     )
@@ -105,24 +111,27 @@ def _columns(
         target=recipe.target, inputs=tuple(own.name for own in wanted), steps=steps,
         **{name: getattr(recipe, name) for name in ("reading", "target_unit", "units", "zone", "stamp", "step")},
     )  # fmt: skip
-    names = [*plain.inputs, target.name, *steps.counters]
+    names = list(dict.fromkeys([*plain.inputs, target.name, *steps.counters]))
     own = {a: b for a, b in renamed.items() if match_column(names, a) or match_column(names, b)}
     return prepare_new(tables[0], wanted, target, plain, tables[1:], own)
 
 
 def _weather(
     tables: Sequence[Table], inputs: Sequence[Variable], target: Variable, recipe: Recipe,
-    renamed: Mapping[str, str],
+    renamed: Mapping[str, str], notes: list[str],
 ) -> tuple[Sequence[Variable], NewRows | None]:  # fmt: skip
     """The inputs that the files give, and their rows."""
     names = [*(str(name) for table in tables for name in table.frame), *renamed]
     given = [own for own in inputs if match_column(names, own.name)]
     try:
         return inputs, prepare_new(tables[0], inputs, target, recipe, tables[1:], renamed)
-    except InputError:
-        if len(given) == len(inputs):
+    except InputError as refusal:
+        found = [match_column(names, own) for own in recipe.columns]
+        if all(found):
             raise
-    if not given or recipe.steps.realign:
+        if any(found) and (recipe.steps.built or recipe.steps.realign):
+            notes.append(f"The file's weather is not used. {refusal}")
+    if not given or recipe.steps.built or recipe.steps.realign:
         return [], None
     return given, _columns(tables, given, target, recipe, renamed)
 

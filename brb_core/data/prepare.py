@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from brb_core.arrays import Bools, Floats
+from brb_core.data.added import ENDING, with_added
 from brb_core.data.building.learning import learn_forecast
 from brb_core.data.building.steps import LEAD
 from brb_core.data.building.workings import workings_of
@@ -128,10 +129,11 @@ def read_sources(sources: Sequence[Source], recipe: Recipe) -> list[Table]:
 
     Parameters
     ----------
-    sources : the main file, then any to join to it.
+    sources : the main file, then any to join to it. A plant's added rows are passed over.
     recipe : its `reading` and `joined` hold the overrides.
     """
-    return [read_table(own.content, recipe.for_file(number).reading) for number, own in enumerate(sources)]
+    given = [own for own in sources if not own.name.endswith(ENDING)]
+    return [read_table(own.content, recipe.for_file(number).reading) for number, own in enumerate(given)]
 
 
 def prepare_sources(sources: Sequence[Source], recipe: Recipe) -> Prepared:
@@ -139,11 +141,11 @@ def prepare_sources(sources: Sequence[Source], recipe: Recipe) -> Prepared:
 
     Parameters
     ----------
-    sources : the main file, then any to join to it.
+    sources : the main file, then any to join to it, then any of a plant's added rows.
     recipe : how to read them, and their columns, steps and split.
     """
     main, *others = read_sources(sources, recipe)
-    return prepare(main, recipe, others)
+    return prepare(main, recipe, others, [own for own in sources if own.name.endswith(ENDING)])
 
 
 def _at_one_capacity(series: Series, target: str, steps: Steps, ledger: Ledger) -> Series:
@@ -234,7 +236,9 @@ def usable_rows(series: Series, recipe: Recipe, ledger: Ledger) -> Usable:
     return Usable(series.take(kept), inputs, target, X[kept], y[kept], categories)
 
 
-def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepared:
+def prepare(
+    table: Table, recipe: Recipe, others: Sequence[Table] = (), added: Sequence[Source] = ()
+) -> Prepared:
     """Run the recipe's steps, leave out the rows that cannot be used, and split the rest.
 
     Parameters
@@ -242,6 +246,7 @@ def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepa
     table : the main file, from `read_table`.
     recipe : the columns, steps and split. For a forecast with no inputs yet, they are built and chosen.
     others : tables to join to it by time.
+    added : rows that joined a plant's history later, from `services.pairing.added_sources`.
     """
     ledger = Ledger()
     for name in (recipe.target, *recipe.inputs):
@@ -254,6 +259,7 @@ def prepare(table: Table, recipe: Recipe, others: Sequence[Table] = ()) -> Prepa
     recipe = _with_facts(with_plants_apart(recipe, files[0]), table, files)
     series = clean_and_join(files, recipe.steps, ledger, recipe.inputs, recipe.circular)
     recipe = _without_constants(recipe, series, ledger)
+    series = with_added(series, [own.content for own in added], recipe, ledger)
     usable = usable_rows(series, recipe, ledger)
     index, kept = usable.series.frame.index, np.ones(len(usable.y), bool)
     if recipe.steps.leave_out:

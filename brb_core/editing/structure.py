@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from brb_core.arrays import Floats
+from brb_core.arrays import Bools, Floats
 from brb_core.editing.curve import within_statements
 from brb_core.editing.effects import woken
 from brb_core.editing.rules import reset_to_data
@@ -24,6 +24,8 @@ from brb_core.rules.variables import TrainingData
 from brb_core.text import number
 from brb_core.training.curve.assumptions import is_overruled
 from brb_core.training.curve.layout import for_statements, without
+
+_ROWS_FOR_A_RULE = 10
 
 
 def with_expert_rules(model: Model, base: RuleBase, data: TrainingData | None = None) -> Model:
@@ -167,6 +169,33 @@ def split_at(model: Model, group: int, position: int, value: float) -> Model:
     return _resampled(
         model, group, position, replace(axis, references=points, boundaries=tuple(sorted((*edges, value))))
     )
+
+
+def reaching(model: Model, held: Bools, X: Floats) -> tuple[Model, Bools]:
+    """A curve model with a further rule at each end of its curve that some rows go well beyond; and `held` to suit.
+
+    A new rule is a copy of the last, so no prediction changes until it is trained. Any other family stays as it is.
+
+    Parameters
+    ----------
+    model : the model to extend. A new one is returned.
+    held : a mark for each rule, shape (rules,). A new rule has none.
+    X : the rows, shape (rows, inputs), in the inputs' units.
+    """
+    axis = model.base.groups[0][0]
+    variable, values = model.base.variable(axis), X[:, axis.source]
+    if not model.family.has_curve or variable.period or variable.categories:
+        return model, held
+    first, last = axis.references[0], axis.references[-1]
+    margin = (last - first) / len(axis) / 2
+    for end, beyond, at in (
+        (values.max(), values > last + margin, len(axis)),
+        (values.min(), values < first - margin, 0),
+    ):
+        if beyond.sum() >= _ROWS_FOR_A_RULE:
+            expert = split_at(model.but(base=model.expert), 0, 0, float(end)).base
+            model, held = split_at(model, 0, 0, float(end)).but(expert=expert), np.insert(held, at, False)
+    return model, held
 
 
 def merge_next(model: Model, group: int, position: int, first: int) -> Model:

@@ -3,15 +3,16 @@
 import hashlib
 import os
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
 import pandas as pd
 
-from brb_core.data.added import ENDING, POWER, AddedRows
+from brb_core.data.added import POWER, AddedRows
 from brb_core.data.measured import measured_rows
 from brb_core.data.prepare import Prepared, Source, prepare_sources, read_sources
 from brb_core.data.recipe import Recipe
+from brb_core.data.units import factor
 from brb_core.errors import InputError
 from brb_core.metrics import rmse
 from brb_core.model.model import Model
@@ -28,9 +29,19 @@ def present() -> pd.Timestamp:
     if not (said := os.environ.get("BRB_NOW")):
         return pd.Timestamp.now("UTC")
     try:
-        return Plant(zone="UTC", capacity=1).moment(said)
+        return moment_in_utc(said)
     except InputError as error:
         raise InputError(f"In BRB_NOW, {error}") from None
+
+
+def moment_in_utc(text: str) -> pd.Timestamp:
+    """A time that holds for every plant. InputError if it is not a time.
+
+    Parameters
+    ----------
+    text : such as "2024-03-25T14:30+01:00". With no offset, it is in UTC.
+    """
+    return Plant(zone="UTC", capacity=1).moment(text)
 
 
 def plant_of(workspace: Workspace, project: str) -> Plant:
@@ -55,7 +66,8 @@ def suggested_plant(model: Model) -> Plant:
     recipe = model.recipe
     site = recipe.steps.site if recipe else None
     return Plant.checked(
-        zone=known_zone(recipe) or "UTC", capacity=model.capacity or 1.0, unit=model.base.target.unit,
+        zone=known_zone(recipe) or "UTC", capacity=model.capacity or 1.0,
+        capacity_known=bool(model.base.target.capacity or (recipe and recipe.capacity)), unit=model.base.target.unit,
         latitude=site and site.latitude, longitude=site and site.longitude,
     )  # fmt: skip
 
@@ -160,15 +172,34 @@ def make_plant(workspace: Workspace, project: str, plant: Plant) -> Plant:
     """
     workspace.actor.require("editor")
     number = workspace.project(project).in_use
-    model, files = workspace.model(project, number), workspace.revision(project, number).sources
+    model, files = workspace.model(project, number), workspace.revision(project, number).given
     plant = plant.but(unit=model.base.target.unit)
-    sources = [workspace.source(file) for file in files if not file.name.endswith(ENDING)]
+    sources = [workspace.source(file) for file in files]
     first = _first_rows(workspace, sources, model, plant)
     with workspace.writing() as db:
         write_plant(db, project, plant)
         if first:
             measurements.write_addition(db, project, *first)
     return plant
+
+
+def follow_data(workspace: Workspace, project: str) -> Plant:
+    """The plant, once its history begins with the data of the revision in use. That changes if the data is replaced.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    project : the project's id.
+    """
+    plant, number = plant_of(workspace, project), workspace.project(project).in_use
+    files, unit = workspace.revision(project, number).given, workspace.model(project, number).base.target.unit
+    with workspace.reading() as db:
+        known = measurements.find_addition(db, project, _of_ids(file.id for file in files))
+    if (known and not known.number and unit == plant.unit) or not files:
+        return plant
+    return make_plant(
+        workspace, project, plant.but(capacity=plant.capacity * (factor(plant.unit, unit) or 1))
+    )
 
 
 def measured_power(
@@ -208,7 +239,11 @@ def checksum(sources: Sequence[Source]) -> str:
     ----------
     sources : the files, in order.
     """
-    return hashlib.sha256(b"".join(hashlib.sha256(own.content).digest() for own in sources)).hexdigest()
+    return _of_ids(hashlib.sha256(own.content).hexdigest() for own in sources)
+
+
+def _of_ids(ids: Iterable[str]) -> str:
+    return hashlib.sha256(bytes.fromhex("".join(ids))).hexdigest()
 
 
 def _plant(db: sqlite3.Connection, project: str) -> Plant:

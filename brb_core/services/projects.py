@@ -24,6 +24,7 @@ from brb_core.training.fitting import build_model, fit_model, measured
 from brb_core.training.trainer import Observer
 from brb_core.workspace.store import Change, FileRef, Project, Revision, Workspace
 
+RULES_KEPT = "Kept the rules"  # begins the note of a revision that has other data, and the same rules
 _KEPT_TABLES = 8
 _prepared: OrderedDict[tuple[tuple[FileRef, ...], str], Prepared] = OrderedDict()
 _preparing = threading.Lock()
@@ -199,7 +200,7 @@ def same_rules_change(model: Model, sources: Sequence[Source], recipe: Recipe) -
         usual = kept.base.usual or usual_rows(kept.base, data.training.X)  # rules from a table have none yet
         kept = kept.but(base=kept.base.but(usual=usual), expert=kept.expert.but(usual=usual))
         kept = for_statements(kept, data.training)
-    return scored_change(kept, data, sources, "data", f"Kept the rules, with the data in {sources[0].name}")
+    return scored_change(kept, data, sources, "data", f"{RULES_KEPT}, with the data in {sources[0].name}")
 
 
 def _within(grades: Floats, capacity: float | None) -> Floats:

@@ -178,7 +178,7 @@ def fetched_site(workspace: Workspace, revision: Revision) -> Site | None:
     workspace : the one that holds the revision's files.
     revision : any of a project's.
     """
-    return next(filter(None, (site_of(workspace.source(own).content) for own in revision.sources[1:])), None)
+    return next(filter(None, (site_of(workspace.source(own).content) for own in revision.given[1:])), None)
 
 
 def _turned_on(settings: WeatherSettings | None) -> WeatherSettings:

@@ -19,6 +19,7 @@ from brb_core.workspace.store import Workspace
 # Each function takes a JobContext, and returns the sentence to show when the job has ended.
 JOB_KINDS = {
     "train": "brb_core.services.training:run",
+    "refit": "brb_core.services.refitting:run",
     "study": "brb_core.services.studies:run",
     "backtest": "brb_core.services.backtesting:run",
     "region": "brb_core.services.regional:run",

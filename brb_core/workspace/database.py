@@ -44,6 +44,7 @@ MIGRATIONS: list[tuple[str, ...]] = [
     ),
 ]
 SCHEMA_VERSION = len(MIGRATIONS)
+_DAILY = ("additions", "measurements", "issues")
 
 
 class StorageError(InputError):
@@ -74,6 +75,7 @@ def check(path: Path, *, thorough: bool = False) -> int:
 
     Unless `thorough`, each table is checked in a transaction of its own, so that writers get in between.
     Data files and results are then not read: they are large, and have checksums that are checked on use.
+    Nor are a plant's daily records, so that opening costs no more as they grow.
     """
     with transaction(path) as connection:
         version: int = connection.execute("PRAGMA user_version").fetchone()[0]
@@ -91,7 +93,9 @@ def check(path: Path, *, thorough: bool = False) -> int:
         ]
     for part in ["1"] if thorough else ["'" + name.replace("'", "''") + "'" for name in tables]:
         with transaction(path) as connection:
-            if part in ("'files'", "'artifacts'"):
+            if part.strip("'") in _DAILY:
+                connection.execute(f"SELECT max(rowid) FROM {part}")
+            elif part in ("'files'", "'artifacts'"):
                 connection.execute(f"SELECT sum(length(content)) FROM {part}")
             elif connection.execute(f"PRAGMA quick_check({part})").fetchone()[0] != "ok":
                 raise StorageError(DAMAGED)

@@ -75,7 +75,7 @@ def write_addition(
 
 def find_addition(db: sqlite3.Connection, project: str, checksum: str) -> Addition | None:
     """The addition of a file with this content, unless it was taken back."""
-    return _first(db, "project = ? AND checksum = ? AND NOT undone", project, checksum)
+    return _first(db, "project = ? AND checksum = ? AND NOT undone ORDER BY number", project, checksum)
 
 
 def first_addition(db: sqlite3.Connection, project: str) -> Addition | None:

@@ -12,6 +12,7 @@ from brb_core.data.clocks import placed
 from brb_core.data.options import ZoneName, zone_named
 from brb_core.errors import InputError
 from brb_core.records import Record
+from brb_core.text import counted
 from brb_core.workspace.tables import ProjectTable
 
 _LARGEST_DAY = 2**27  # bytes of one day's rows, unpacked
@@ -24,6 +25,7 @@ class Plant(Record):
     ----------
     zone : of its days and times, such as "Europe/Berlin" or "UTC+8".
     capacity : its rated power, in `unit`.
+    capacity_known : False if the highest measured power stands in for it. Each refit then looks again.
     unit : the unit of its power, which is the model's.
     latitude, longitude : in degrees north and east, if they are known.
     refit_days : `brb run` refits once this many days of new measurements have come; None for never.
@@ -31,6 +33,7 @@ class Plant(Record):
 
     zone: ZoneName
     capacity: float = Field(gt=0)
+    capacity_known: bool = True
     unit: str = Field(default="", max_length=24)
     latitude: float | None = Field(default=None, ge=-90, le=90)
     longitude: float | None = Field(default=None, ge=-180, le=180)
@@ -96,8 +99,8 @@ class Addition(Record):
     name : the file's name.
     first, last : the times of its first and last rows.
     new : how many of its rows were not in the history.
-    corrected : how many replaced a value with another.
-    completed : how many only gave values that were missing.
+    corrected : how many replaced a power with another.
+    weather : how many only gave or changed the weather.
     unchanged : how many were there already.
     undone_by : who took it back, if anyone did.
     """
@@ -110,14 +113,14 @@ class Addition(Record):
     last: AwareDatetime
     new: int = Field(ge=0)
     corrected: int = Field(default=0, ge=0)
-    completed: int = Field(default=0, ge=0)
+    weather: int = Field(default=0, ge=0)
     unchanged: int = Field(default=0, ge=0)
     undone_by: str | None = None
 
     @property
     def changes(self) -> int:
         """How many rows it changed in the history."""
-        return self.new + self.corrected + self.completed
+        return self.new + self.corrected + self.weather
 
 
 class RefitRule(Record):
@@ -131,8 +134,13 @@ class RefitRule(Record):
     """
 
     gain: float = Field(default=0.0, ge=0, lt=1)
-    days: int = Field(default=5, ge=1, le=366)
+    days: int = Field(default=3, ge=1, le=366)
     author: str = ""
+
+    def describe(self) -> str:
+        """The condition, in words."""
+        error = f"at least {100 * self.gain:g}% lower" if self.gain else "no higher"
+        return f"its error is {error}, over {counted(self.days, 'day')} or more"
 
 
 class Refit(Record):

@@ -20,6 +20,13 @@ def plants(workspace: Workspace) -> list[tuple[Project, Plant]]:
     return [(as_project(row), Plant.model_validate_json(row["plant"])) for row in rows]
 
 
+def note_highest(workspace: Workspace, project: str, power: float) -> None:
+    """Let a higher measured power stand in for a capacity that is not known."""
+    with workspace.writing() as db:
+        if (plant := read_plant(db, project)) and not plant.capacity_known and power > plant.capacity:
+            write_plant(db, project, plant.but(capacity=power))
+
+
 def read_plant(db: sqlite3.Connection, project: str) -> Plant | None:
     """As `find_plant`, inside a transaction."""
     row = db.execute("SELECT plant FROM plants WHERE project = ?", (project,)).fetchone()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
+from brb_core.data.added import ENDING
 from brb_core.data.prepare import Source
 from brb_core.errors import InputError
 from brb_core.model.model import Model
@@ -80,6 +81,11 @@ class Revision:
     note: str
     sources: tuple[FileRef, ...]
     scores: dict[str, float]
+
+    @property
+    def given(self) -> tuple[FileRef, ...]:
+        """The data files that a person gave: `sources`, without a plant's added rows."""
+        return tuple(file for file in self.sources if not file.name.endswith(ENDING))
 
     @property
     def origin(self) -> int | None:

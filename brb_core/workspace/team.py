@@ -13,6 +13,7 @@ from brb_core.errors import InputError
 from brb_core.files import FilePath, read_bytes
 from brb_core.records import Record, describe_invalid
 from brb_core.workspace.access import ROLES, Actor, Role
+from brb_core.workspace.run_settings import RunSettings
 
 _ENTRY = re.compile(r"\*|sub:.+|(?:\*|[^@*\s]+)@[^@*\s]+")
 
@@ -95,6 +96,7 @@ class TeamSettings(Record):
     auth: Provider
     roles: Roles
     weather: WeatherSettings | None = None
+    run: RunSettings | None = None
 
 
 def read_settings(path: FilePath) -> TeamSettings:

@@ -12,6 +12,7 @@ import typer
 
 from brb_core.errors import InputError
 from brb_ui.cli import (
+    add,
     adjust,
     app,
     backtest,
@@ -24,9 +25,11 @@ from brb_ui.cli import (
     issue,
     plant,
     predict,
+    refit,
     region,
     report,
     score,
+    unattended,
     weather,
 )
 
@@ -57,6 +60,9 @@ cli.command("limit")(adjust.limit)
 cli.command("override")(adjust.override)
 cli.command("score")(score.score)
 cli.command("portfolio")(score.portfolio)
+cli.command("add")(add.run)
+cli.command("refit")(refit.run)
+cli.command("run")(unattended.run)
 cli.command("backup")(backup.backup)
 cli.command("restore")(backup.restore)
 

@@ -102,6 +102,8 @@ def settings(
     found = project_named(store, project)
     changes: dict[str, Any] = {"zone": zone, "capacity": capacity}
     changes = {name: value for name, value in changes.items() if value is not None}
+    if capacity is not None:
+        changes["capacity_known"] = True
     if site is not None:
         if len(parts := site.split(",") if site else [None, None]) != 2:
             raise InputError(f"--site takes LAT,LON, such as 39.7,-105.2, not “{site}”.")

@@ -26,7 +26,7 @@ def uploaded_rows(context: Context, source: Source) -> NewRows:
     """A file's rows as the model's inputs. The page stops to ask about a column that is not there."""
     model, recipe, key = context.model, context.model.recipe, f"forecast-reading-{context.project.id}"
     second = None
-    if len(context.revision.sources) > 1 and not site_of(source.content):
+    if len(context.revision.given) > 1 and not site_of(source.content):
         label = "A second file to join on time, if the inputs are in two"
         second = kept_upload(label, f"forecast-join-{context.project.id}")
     table = read_upload(source, key, recipe.for_file(0) if recipe and second else recipe)

@@ -235,6 +235,7 @@ def _decide(context: Context, started: Context, pending: PendingEdit, seen: Prev
                 edit_note(pending.steps, note) + "; refitted the rest" * refit,
                 replacing=None if aside else context.revision.number,
                 keep_aside=aside,
+                by_hand=pending.model if refit else None,
             )
             keep(context, None)
             confirm(f"Saved as revision {saved.number}{', beside the current one' if aside else ''}.")

@@ -9,6 +9,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
+from brb_core.workspace.schema import TABLES
 from brb_ui.cli import main
 
 ZONE = "Europe/Berlin"
@@ -24,7 +25,8 @@ def weather_and_power(first="2024-09-20", days=70, zone=ZONE, seed=0, capacity=1
         start, start + pd.Timedelta(days=days), freq=step, tz=zone, inclusive="left", name="Time"
     )
     day = (times.tz_localize(None) - start).days.to_numpy()
-    height = np.clip(np.sin((times.hour + times.minute / 60 - 6).to_numpy() / 12 * np.pi), 0, None).round(9)
+    hours = ((times - times[0]) / pd.Timedelta(hours=1)).to_numpy()  # the sun keeps no summer time
+    height = np.clip(np.sin((hours - 6) / 12 * np.pi), 0, None).round(9)
     sun = 950 * height * random.uniform(0.35, 1, days)[day] * random.uniform(0.85, 1, len(times))
     heat = 8 + 9 * height + random.normal(0, 3, days)[day] + random.normal(0, 0.5, len(times))
     power = capacity * sun / 1000 * (1 - 0.004 * (heat - 25)) * random.normal(1, 0.04, len(times))
@@ -56,3 +58,29 @@ def run(*arguments):
         except SystemExit as ended:
             return Ran(ended.code or 0, out.getvalue(), err.getvalue())
     return Ran(0, out.getvalue(), err.getvalue())
+
+
+def ran_well(*arguments):
+    """What a command printed, once it has succeeded."""
+    ran = run(*arguments)
+    assert ran.status == 0, ran.err
+    return ran.out
+
+
+def written(path, rows):
+    """The path of a logger's file with these rows."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(as_logged(rows))
+    return path
+
+
+def records(workspace, project):
+    """Every row that a plant has in the tables of schema 2, by table, without its project's id."""
+    with workspace.reading() as db:
+        return {
+            table.name: sorted(
+                tuple(row)[1:]
+                for row in db.execute(f"SELECT * FROM {table.name} WHERE project = ?", (project,))
+            )
+            for table in TABLES
+        }

@@ -1,5 +1,7 @@
 import io
 import json
+import subprocess
+import sys
 import zipfile
 from datetime import date
 
@@ -13,6 +15,8 @@ from brb_core.workspace import database
 from brb_core.workspace.archive import export_project, import_project
 from brb_core.workspace.plants import Plant, plants
 from brb_core.workspace.store import Workspace
+from tests.conftest import ROOT
+from tests.core.conftest import FIXTURES
 from tests.plants.made_up import FLAGS, POWER, ZONE, run
 
 
@@ -97,3 +101,15 @@ def test_a_workspace_gains_a_table_that_it_lacks(workspace):
         db.execute("DROP TABLE uploads")
     with Workspace(workspace.folder).reading() as db:
         assert db.execute("SELECT count(*) FROM uploads").fetchone()[0] == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="The writers are forked.")
+def test_kills_while_adding_issuing_and_migrating_lose_nothing(workspace, roof, tmp_path):
+    old = FIXTURES / "released" / "0.1.0" / database.FILE_NAME
+    command = [sys.executable, "-m", "tests.plants.killer", workspace.folder, roof, old, tmp_path]
+    finished = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=False)
+    assert finished.returncode == 0, finished.stderr
+    result = json.loads(finished.stdout)
+    assert result["operating"]["lost"] == []
+    assert result["operating"]["mid_write"] > 0
+    assert result["migrating"]["undone"] > 0

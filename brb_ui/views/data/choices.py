@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from brb_core.data.added import ENDING
 from brb_core.data.checks import VALUE_CHECKS, DataFinding, run_checks, with_value_fixes
 from brb_core.data.options import ReadOptions
 from brb_core.data.pipeline import clean_and_join, select_and_unfold
@@ -31,19 +32,28 @@ class DataChoices:
     refill: bool = False  # whether to suggest inputs again
     renight: bool = False  # whether to suggest the night filter again
     site: dict[str, Any] = field(default_factory=dict)  # as typed so far
+    added: list[Source] = field(default_factory=list)  # a plant's later rows, which a refit took in
 
     @classmethod
     def of(
         cls, origin: str, title: str, sources: list[Source], recipe: Recipe | None = None
     ) -> "DataChoices":
+        added = [own for own in sources if own.name.endswith(ENDING)]
+        sources = [own for own in sources if own not in added]
         given = [recipe.reading, *recipe.joined] if recipe else []
         choices = cls(
             origin, title, sources, recipe, [*given, *[ReadOptions()] * len(sources)][: len(sources)]
         )
+        choices.added = added
         if recipe:
             choices.fixes = {key for key, kind in VALUE_CHECKS.items() if getattr(recipe.steps, kind)}
             choices.site, choices.chosen = dict(recipe.steps.site or {}), True
         return choices
+
+    @property
+    def to_store(self) -> list[Source]:
+        """The files of a revision that is made from these choices."""
+        return [*self.sources, *self.added]
 
     def change(self, **changes: Any) -> None:
         assert self.recipe is not None
@@ -198,7 +208,7 @@ def work_through(draft: DataChoices, tables: list[Table]) -> Work:
                 recipe = recipe.but(steps=recipe.steps.but(night=night))
             recipe = with_value_fixes(files, recipe.but(keeps_categories=False), draft.fixes)
         try:
-            return files, series, recipe, prepare(tables[0], recipe, tables[1:]), ""
+            return files, series, recipe, prepare(tables[0], recipe, tables[1:], draft.added), ""
         except InputError as error:
             return files, series, recipe, None, str(error)
 
@@ -207,9 +217,9 @@ def work_through(draft: DataChoices, tables: list[Table]) -> Work:
             (draft.recipe, draft.readings, sorted(draft.fixes), draft.touched, draft.refill, draft.renight)
         )
 
-    files, series, recipe, data, problem = remembered("work", draft.sources, settings(), work)
+    files, series, recipe, data, problem = remembered("work", draft.to_store, settings(), work)
     draft.recipe, draft.refill, draft.renight = recipe, draft.refill and data is None, False
-    remembered("work", draft.sources, settings(), lambda: (files, series, recipe, data, problem))
+    remembered("work", draft.to_store, settings(), lambda: (files, series, recipe, data, problem))
     return Work(draft, tables, files, series, recipe, data, problem)
 
 

@@ -11,6 +11,7 @@ from brb_core.data.columns import find_column
 from brb_core.data.quantities import quantity_of
 from brb_core.data.suggest import constant_columns, not_inputs
 from brb_core.data.units import factor
+from brb_core.services.plants import follow_data
 from brb_core.services.projects import first_change, same_rules_change
 from brb_core.text import counted, listing
 from brb_core.workspace.store import Change
@@ -161,18 +162,24 @@ def answer(context: Context, work: Work) -> None:
             change = saving()
             saved = context.workspace.commit(context.project.id, context.revision.number, change)
             forget_choices()
+            if context.plant:
+                follow_data(context.workspace, context.project.id)
             confirm(f"Saved as revision {saved.number}.")
             st.rerun()
 
 
 def _trained(work: Work) -> Change:
     with progress_bar("Training") as observer:
-        return first_change(work.choices.sources, work.recipe, observer)
+        return first_change(work.choices.to_store, work.recipe, observer)
 
 
 def _revision_choice(context: Context, work: Work) -> Callable[[], Change] | None:
     """The change that was asked for, if a button was pressed."""
     st.markdown(f"Save this data and preparation as a new revision of **{md(context.project.name)}**.")
+    if work.choices.origin != context.key and context.revision.sources:
+        st.caption(
+            f"It **replaces** the data in {md(context.revision.sources[0].name)}, and does not add to it."
+        )
     retrain = st.button(
         "Retrain from scratch", help="New rules replace the present ones, which stay in History."
     )
@@ -202,5 +209,5 @@ def _revision_choice(context: Context, work: Work) -> Callable[[], Change] | Non
         mapped = with_value_fixes(
             work.files, recipe.but(inputs=columns, circular=circular), work.choices.fixes
         )
-        return lambda: same_rules_change(context.model, work.choices.sources, mapped)
+        return lambda: same_rules_change(context.model, work.choices.to_store, mapped)
     return (lambda: _trained(work)) if retrain else None

@@ -14,12 +14,14 @@ from brb_core.errors import InputError
 from brb_core.text import listing
 from brb_ui.messages import guarded
 from brb_ui.safe import md
-from brb_ui.session import Context
+from brb_ui.session import Context, current
 from brb_ui.views.data.choices import DataChoices
 from brb_ui.views.data.reading import ask, overrides, table_of
 from brb_ui.views.data.state import bound
+from brb_ui.views.plant import uploads
 
 _NEW, _OWN, _UPLOADS = "data-new", "data-own", "data-uploads"
+_PLACE = "data"
 _SEEN, _USED = "data-uploads-seen", "data-uploads-used"
 
 
@@ -27,6 +29,7 @@ def forget_choices() -> None:
     """Go back to the open project's data as it is saved, and empty the upload control."""
     st.session_state.pop(_NEW, None)
     st.session_state.pop(_OWN, None)
+    uploads.keep(current(), _PLACE, [])
     st.session_state[_UPLOADS] = st.session_state.get(_UPLOADS, 0) + 1
 
 
@@ -34,13 +37,17 @@ def choose_source(context: Context) -> DataChoices | None:
     """The choices to work on; None for a model with no data while nothing is chosen."""
     upload_key = f"data-upload-{st.session_state.get(_UPLOADS, 0)}"
 
+    def take(sources: list[Source]) -> None:
+        if sources:
+            title = PurePath(sources[0].name).stem or sources[0].name
+            st.session_state[_NEW] = DataChoices.of("upload", title, sources)
+
     def use(files: list[UploadedFile]) -> None:
         st.session_state.pop(_NEW, None)
         st.session_state[_USED] = [file.file_id for file in files]
         with guarded():
-            if sources := gathered([Source(file.name, file.getvalue()) for file in files]):
-                title = PurePath(sources[0].name).stem or sources[0].name
-                st.session_state[_NEW] = DataChoices.of("upload", title, sources)
+            take(sources := gathered([Source(file.name, file.getvalue()) for file in files]))
+            uploads.keep(context, _PLACE, sources)
 
     def uploaded() -> None:
         """Files that come together are used together, and in place of earlier ones."""
@@ -56,6 +63,8 @@ def choose_source(context: Context) -> DataChoices | None:
         if sample := SAMPLES.get(origin):
             st.session_state[_NEW] = DataChoices.of(origin, sample.title, [sample.source()], sample.recipe)
 
+    if _NEW not in st.session_state:
+        take(uploads.restored(context, _PLACE))
     choices: DataChoices | None = st.session_state.get(_NEW)
     names = {"": "This project's data" if context.revision.sources else "No data yet"}
     names |= (

@@ -1,0 +1,1 @@
+"""A plant on the pages: its settings, its measurements and its refits."""
