@@ -94,9 +94,12 @@ def _only_power(
     ]
     if len(powers) == 1 and len(Series.of(table).numeric) == 1:
         return powers[0]
+    others = (
+        f"Its columns are {listing(map(quoted, names), 12)}. If one of them is the measured power, say so: "
+        "on the page, or with --map."
+    )
     raise NoPowerError(
-        f"The file has no column {quoted(target.name)}. Its columns are {listing(map(quoted, names), 12) or 'none'}. "
-        "If one of them is the measured power, say so: on the page, or with --map."
+        f"The file has no column {quoted(target.name)}. {others if names else 'It has only times.'}"
     )
 
 

@@ -2,15 +2,21 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+import pandas as pd
+
 from brb_core.data.matching import match_column
 from brb_core.data.options import ReadOptions
 from brb_core.data.prepare import Source
 from brb_core.data.reader import Reading, Table, Whole, survey
+from brb_core.data.reading.stamps import DAY, SECOND
+from brb_core.data.reading.zones import as_numbers
 from brb_core.data.recipe import Recipe
 from brb_core.errors import InputError
 from brb_core.files import FilePath
 
 _LAYOUT = ("encoding", "separator", "header_line", "units_line", "data_line", "table", "sensors", "literal")
+_NEAR_DAYS = 10  # swapping a day and its month moves a date by 27 days or more
 Surveyed = Reading | Whole
 
 
@@ -109,6 +115,40 @@ def read_for_model(
     return survey_for_model(
         source.content if isinstance(source, Source) else source, recipe, overrides
     ).table()
+
+
+def read_near(
+    source: Source, recipe: Recipe | None, overrides: ReadOptions | None, near: pd.Timestamp | None
+) -> Table:
+    """As `read_for_model`, for a file of a day or so, whose dates may leave open which part is the month.
+
+    If just one reading puts them within ten days of `near`, that one is taken. Otherwise the question stays.
+
+    Parameters
+    ----------
+    source : the file.
+    recipe : the model's, if it has one.
+    overrides : reading options that count for more than the recipe's.
+    near : a time that the rows should be close to, such as the end of a plant's history.
+    """
+    table = read_for_model(source, recipe, overrides)
+    question = next((own for own in table.questions if own.option == "day_first"), None)
+    if question is None or near is None:
+        return table
+    readings = [
+        read_for_model(source, recipe, (overrides or ReadOptions()).but(day_first=answer))
+        for answer in question.answers.values()
+    ]
+    close = [
+        own
+        for own in readings
+        if own.has_time
+        and np.median(
+            np.abs(as_numbers(pd.DatetimeIndex(own.frame.index).dropna()) - near.timestamp() * SECOND)
+        )
+        < _NEAR_DAYS * DAY
+    ]
+    return close[0] if len(close) == 1 else table
 
 
 def read_joined(

@@ -11,7 +11,7 @@ from brb_core.data.added import NIGHT, POWER, AddedRows
 from brb_core.data.measured import NoPowerError, measured_rows, on_plant_grid
 from brb_core.data.options import ReadOptions
 from brb_core.data.prepare import Source
-from brb_core.data.rereading import read_for_model, read_joined
+from brb_core.data.rereading import read_joined, read_near
 from brb_core.errors import InputError
 from brb_core.model.model import Model
 from brb_core.services.pairing import lacks_weather, with_kept_weather
@@ -118,18 +118,27 @@ def read_measurements(
         raise InputError(
             "This plant's model has no data yet. Give it some on the Data page, and add to that."
         )
-    main = read_for_model(sources[0], recipe.for_file(0) if sources[1:] else recipe, reading)
+    latest, now = last_measured(workspace, project), present() if at is None else at
+    main = read_near(sources[0], recipe.for_file(0) if sources[1:] else recipe, reading, latest)
     tables = [main, *read_joined(sources[1:], recipe, joined)]
     series, read = measured_rows(tables, model.base.inputs, model.base.target, recipe, plant.tz, renamed)
-    notes, latest = list(read), last_measured(workspace, project)
+    notes = list(read)
     frame = series.frame if latest is None else on_plant_grid(series, recipe, latest, notes)
+    coming = frame[POWER][frame.index > now].dropna()
+    if len(coming) and not coming.any() and (latest is None or latest <= now):  # a portal fills up the day
+        notes.append(
+            f"The zeros of {counted(len(coming), 'row')} that are still to come were taken as blanks."
+        )
+        frame = frame.assign(**{POWER: frame[POWER].where(frame.index <= now)})
     rows = frame[frame[POWER].notna()]
     if not len(rows):
         raise NoPowerError(" ".join(["No row has both a time and a measured power.", *notes]))
     if blank := len(frame) - len(rows):
         notes.append(f"Left out {counted(blank, 'row')} with no power.")
     ahead = frame.index[(frame.index > rows.index[-1]) & ~lacks_weather(frame, model)]
-    doubts = _doubts(rows, plant, latest, present() if at is None else at, notes)
+    unsettled = [own.text for own in main.questions if own.option == "day_first" and recipe.day_first is None]
+    doubts = (*unsettled, *_doubts(rows, plant, latest, now, notes))
+    notes = [note for note in notes if note not in unsettled]
     return Measurements(tuple(sources), model, rows, pd.DatetimeIndex(ahead), tuple(notes), doubts)
 
 

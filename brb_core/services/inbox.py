@@ -2,6 +2,9 @@
 
 import json
 import re
+import signal
+import sys
+import tempfile
 import time
 import zipfile
 import zlib
@@ -79,6 +82,43 @@ def arrivals(folder: Path) -> list[Arrival]:
         if not _TEMPORARY.search(own.name) and own.name.lower() not in _CLUTTER
     )
     return sorted(filter(None, map(_seen, paths)), key=lambda own: (own.changed, own.path.name))
+
+
+def is_open_for_writing(path: Path) -> bool:
+    """Whether a program is known to have a file open for writing. Only Linux tells, and only the file's owner.
+
+    Parameters
+    ----------
+    path : a plain file.
+    """
+    if sys.platform != "linux":
+        return False
+    import fcntl
+
+    try:
+        with path.open("rb") as file:
+            fcntl.fcntl(
+                file, fcntl.F_SETSIG, signal.SIGURG
+            )  # the usual signal for a broken lease would end us
+            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)  # refused while there is a writer
+    except OSError as error:
+        # Network file systems refuse every lease in the same way, so see that one can be had there at all.
+        return isinstance(error, BlockingIOError) and _grants_leases(path.parent)
+    return False
+
+
+def _grants_leases(folder: Path) -> bool:
+    if sys.platform != "linux":
+        return False
+    import fcntl
+
+    try:
+        with tempfile.NamedTemporaryFile(dir=folder, prefix=".") as probe:
+            fcntl.fcntl(probe, fcntl.F_SETSIG, signal.SIGURG)
+            fcntl.fcntl(probe, fcntl.F_SETLEASE, fcntl.F_WRLCK)
+    except OSError:
+        return False
+    return True
 
 
 def looks_unfinished(content: bytes) -> str:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 import pandas as pd
 
-from brb_core.data.added import POWER, AddedRows
+from brb_core.data.added import POWER, AddedRows, overlaid
 from brb_core.data.measured import measured_rows
 from brb_core.data.prepare import Prepared, Source, prepare_sources, read_sources
 from brb_core.data.recipe import Recipe
@@ -176,10 +176,23 @@ def make_plant(workspace: Workspace, project: str, plant: Plant) -> Plant:
     plant = plant.but(unit=model.base.target.unit)
     sources = [workspace.source(file) for file in files]
     first = _first_rows(workspace, sources, model, plant)
+    # A project that was trained on another plant's data may have that plant's added rows.
+    later = [own for own in workspace.revision(project, number).sources if own not in files]
+    rows = overlaid((workspace.source(own).content for own in later), plant.unit, plant.zone).frame
     with workspace.writing() as db:
+        is_new = read_plant(db, project) is None
         write_plant(db, project, plant)
         if first:
             measurements.write_addition(db, project, *first)
+        if first and is_new and len(rows):
+            addition = first[0].but(
+                number=1,
+                name="Rows that came with the data",
+                first=rows.index[0],
+                last=rows.index[-1],
+                new=len(rows),
+            )
+            measurements.write_addition(db, project, addition, AddedRows(rows, plant.zone, plant.unit), "")
     return plant
 
 

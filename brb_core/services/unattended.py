@@ -22,7 +22,8 @@ from brb_core.data.meteo.columns import COLUMNS
 from brb_core.data.prepare import Source
 from brb_core.errors import InputError
 from brb_core.exports import to_csv
-from brb_core.files import write_bytes
+from brb_core.files import MAX_BYTES, write_bytes
+from brb_core.forecast.weather_checks import WeatherError
 from brb_core.services import inbox
 from brb_core.services.adding import add_measurements, read_measurements
 from brb_core.services.inbox import Arrival
@@ -39,7 +40,6 @@ from brb_core.workspace.run_settings import RunSettings
 from brb_core.workspace.store import Project, Workspace
 
 SCORED_DAYS = 7
-_LARGEST_FILE = 1e9  # bytes
 _SERVED = [f"Forecast {own.name} [{own.unit}]" for own in COLUMNS]
 _DELIVERED = "outbox/delivered"  # the key of the number of the last issue that was written
 _MOST_DELIVERED = 20  # issues in one pass; a plant that was long run by hand may have thousands
@@ -160,21 +160,30 @@ class _Day:
         forecasts, measured = [], False
         for file in files:
             with self._guarded(f"“{file.path.name}”", file):
-                if source := self._read(file):
-                    has_power, has_forecast = self._add(source, now)
-                    measured |= has_power
-                    if has_forecast:
-                        forecasts.append((file, source))
-                    else:
-                        self._done(file, now)
+                if (source := self._read(file)) is None:
+                    continue
+                try:
+                    ahead, measured = self._add(source, now), True
+                except NoPowerError as lack:
+                    forecasts.append((file, source, f"As measurements: {lack} As weather: "))
+                    continue
+                if ahead:
+                    forecasts.append((file, source, "Its measurements were added. As weather: "))
+                else:
+                    self._done(file, now)
         if measured:
             with self._guarded("Scoring"):
                 self._score(now)
             with self._guarded("The refit"):
                 self._refit()
-        for file, source in forecasts:
+        for file, source, tried in forecasts:
             with self._guarded(f"“{file.path.name}”", file):
-                self._issue(source, now)
+                try:
+                    self._issue(source, now)
+                except (StorageError, WeatherError):
+                    raise
+                except InputError as refusal:  # it may not have been meant as weather at all
+                    raise InputError(f"{tried}{refusal}") from None
                 self._done(file, now)
         if weather:
             with self._guarded("The weather service"):
@@ -210,10 +219,10 @@ class _Day:
         """The file's content, unless it is still being written."""
         if file.is_unchanged() and (file.path.is_symlink() or not file.path.is_file()):
             raise InputError("It is a link or a device, and not a plain file.")
-        if file.size > _LARGEST_FILE:
-            raise InputError(f"It is larger than {_LARGEST_FILE / 1e6:,g} MB.")
+        if file.size > MAX_BYTES:
+            raise InputError(f"It is larger than {MAX_BYTES / 2**20:,.0f} MB.")
         content = file.path.read_bytes() if file.is_unchanged() else b""
-        if not file.is_unchanged():
+        if not file.is_unchanged() or inbox.is_open_for_writing(file.path):
             why = "it is still being written"
         else:
             why = inbox.looks_unfinished(content) if file.age < inbox.PATIENCE else ""
@@ -225,18 +234,15 @@ class _Day:
         if file.is_unchanged():  # or else more was written, which the next pass takes
             inbox.put_away(file, Path(inbox.DONE, f"{now.tz_convert(self.plant.tz):%Y-%m}"))
 
-    def _add(self, source: Source, now: pd.Timestamp) -> tuple[bool, bool]:
-        """Whether the file had measured power, and whether it is to be forecast from. It may be both."""
-        try:
-            found = read_measurements(self.workspace, self.project.id, [source], at=now)
-        except NoPowerError:
-            return False, True
+    def _add(self, source: Source, now: pd.Timestamp) -> bool:
+        """Add a file's measured power, and say whether its weather goes on into the future."""
+        found = read_measurements(self.workspace, self.project.id, [source], at=now)
         added = add_measurements(self.workspace, self.project.id, found)
         self._say(
             "added" if added.addition.number else "skipped",
             " ".join([f"“{source.name}”:", *added.sentences(), *found.notes]),
         )
-        return True, bool(len(found.ahead) and found.ahead[-1] > now)
+        return bool(len(found.ahead) and found.ahead[-1] > now)
 
     def _score(self, now: pd.Timestamp) -> None:
         start = self.plant.day((now.tz_convert(self.plant.tz) - pd.DateOffset(days=SCORED_DAYS)).date())[0]

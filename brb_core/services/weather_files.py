@@ -16,7 +16,7 @@ from brb_core.data.options import ReadOptions
 from brb_core.data.prepare import Source, read_sources
 from brb_core.data.reader import Table
 from brb_core.data.recipe import Steps
-from brb_core.data.rereading import read_for_model
+from brb_core.data.rereading import read_near
 from brb_core.data.units import factor
 from brb_core.errors import InputError
 from brb_core.forecast.issued import times_of
@@ -70,7 +70,7 @@ def checked_weather(
     reading : reading options that count for more than the recipe's.
     renamed : by the model's name for a column, the file's, where they differ.
     """
-    table = read_for_model(weather, model.recipe, reading)
+    table = read_near(weather, model.recipe, reading, at)
     if not table.has_time:
         raise InputError(f"“{weather.name}” has no time column, so its rows cannot be issued.")
     table, at = _with_last_power(workspace, project, model, plant, table, at), at.tz_convert(plant.tz)

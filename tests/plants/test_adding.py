@@ -127,3 +127,34 @@ def test_a_viewer_adds_nothing(workspace, roof, rows):
     found = read_measurements(viewer, roof, [Source("day.csv", as_logged(rows.loc["2024-10-20"]))])
     with pytest.raises(NotAllowedError):
         add_measurements(viewer, roof, found)
+
+
+def test_the_history_settles_which_part_of_a_date_is_the_month(workspace, roof, rows, tmp_path):
+    def file(day, form):
+        rows.loc[day].to_csv(tmp_path / "day.csv", date_format=f"{form} %H:%M")
+        return tmp_path / "day.csv"
+
+    assert "ambiguous" in run("add", "Roof", file("2024-11-03", "%m/%d/%Y")).err
+    assert_history(workspace, roof, rows[:"2024-10-19"])
+    added(written(tmp_path / "until.csv", rows[:"2024-11-02"]))
+    added(file("2024-11-03", "%m/%d/%Y"))
+    added(file("2024-11-04", "%d/%m/%Y"))
+    assert_history(workspace, roof, rows[:"2024-11-04"])
+    ran_well(
+        "issue",
+        "Roof",
+        file("2024-11-05", "%m/%d/%Y"),
+        "--at",
+        "2024-11-04 23:30",
+        "--out",
+        tmp_path / "out.csv",
+    )
+    assert pd.read_csv(tmp_path / "out.csv")["time"][0].startswith("2024-11-05")
+
+
+def test_zeros_for_hours_still_to_come_are_not_measurements(workspace, roof, rows, tmp_path, monkeypatch):
+    monkeypatch.setenv("BRB_NOW", "2024-10-20T12:30+02:00")
+    day = rows.loc["2024-10-20"].copy()
+    day.loc["2024-10-20 13:00":, POWER] = 0
+    added(written(tmp_path / "today.csv", day))
+    assert_history(workspace, roof, rows[:"2024-10-20 12:00"])

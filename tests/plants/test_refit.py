@@ -10,6 +10,7 @@ from brb_core.editing.rules import shift
 from brb_core.editing.structure import with_constraint, with_expert_rules
 from brb_core.services import refitting
 from brb_core.services.editing import apply_edit, edits_in_force, refit_the_rest
+from brb_core.services.plants import measured_power
 from brb_core.services.projects import open_revision, save_model
 from brb_core.services.refitting import is_due, refit
 from brb_core.training.refitting import mended
@@ -17,7 +18,7 @@ from brb_core.workspace.access import Actor, NotAllowedError
 from brb_core.workspace.archive import export_project, import_project
 from brb_core.workspace.plant_tables import RefitRule
 from brb_core.workspace.refits import approve_refit, find_rule, set_rule
-from brb_core.workspace.store import ConflictError
+from brb_core.workspace.store import Change, ConflictError
 from tests.plants.made_up import FLAGS, HEAT, POWER, SUN, ZONE, ran_well, run, written
 
 
@@ -71,6 +72,11 @@ def test_it_takes_every_row_but_the_outages_and_is_judged_on_unseen_days(
     ran_well("refit", "Roof", "--approve")
     assert (workspace.project(roof).approved, workspace.project(roof).head) == (2, 2)
     assert "add measurements first" in run("refit", "Roof").err
+
+    files = workspace.revision(roof, 2).sources
+    twin = workspace.create_project("Twin", Change(candidate, "data", "The same data", files)).id
+    ran_well("plant", "Twin", "--zone", ZONE)
+    assert measured_power(workspace, twin).equals(measured_power(workspace, roof))
 
 
 def test_power_alone_is_trained_with_the_latest_weather_issued_before_it(workspace, roof, rows, tmp_path):

@@ -1,5 +1,6 @@
 import gzip
 import os
+import sys
 import time
 
 import pandas as pd
@@ -155,3 +156,20 @@ def test_weather_comes_from_the_service_once_a_day(workspace, tmp_path):
     issued = pd.read_csv(workspace.folder / "outbox" / "Field" / "latest.csv", parse_dates=["time"])
     expected = sunlight(pd.DatetimeIndex(issued["time"]) - pd.Timedelta(minutes=30), 13.4) / 10
     assert abs(issued["prediction"] - expected).max() < 5
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux tells who has a file open.")
+def test_a_writer_that_pauses_between_lines_is_waited_for(workspace, roof, box, rows):
+    with (box / "power.csv").open("ab") as file:
+        assert "still being written" in ran_well(*ONCE)
+        file.write(as_logged(rows.loc["2024-10-21 00:00":"2024-10-21 07:00", [POWER]]).partition(b"\n")[2])
+    assert "32 new rows" in ran_well(*ONCE)
+
+
+def test_a_file_that_is_neither_power_nor_weather_gets_both_reasons(box, rows):
+    written(
+        box / "other.csv", rows.loc["2024-10-20", [POWER]].rename(columns={POWER: "P_AC"}).assign(P_DC=1.0)
+    )
+    assert run(*ONCE).status == 2
+    reason = (box / "set-aside" / "other.csv.reason.txt").read_text(encoding="utf-8")
+    assert all(name in reason for name in (POWER, SUN, "P_AC"))

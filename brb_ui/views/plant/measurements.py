@@ -1,5 +1,6 @@
 """Add measurements to a plant: what a file would change, and the files that were added."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 
 import pandas as pd
@@ -10,7 +11,9 @@ from brb_core.data.bundles import gathered
 from brb_core.data.measured import NoPowerError
 from brb_core.data.options import ReadOptions
 from brb_core.data.prepare import Source
+from brb_core.data.rereading import read_near
 from brb_core.data.series import Series
+from brb_core.errors import InputError
 from brb_core.services import adding
 from brb_core.services.plants import last_measured, measured_power, plant_of
 from brb_core.text import counted, listing, titled
@@ -119,6 +122,11 @@ def _how_to_read(
     """The overrides for the first file; and what gives, or asks for, its column of power."""
     model, key = context.at(context.project.in_use).model, f"add-reading-{fingerprint(sources[0])}"
     options: ReadOptions = st.session_state.get(key, ReadOptions())
+    if options.day_first is None:  # the history may settle what the file alone leaves open
+        latest = last_measured(context.workspace, context.project.id)
+        with contextlib.suppress(InputError):
+            if not (settled := read_near(sources[0], model.recipe, options, latest)).questions:
+                options = options.but(day_first=settled.read_as.day_first)
     table = read_with(
         sources[0], "add-reading", options, lambda new: st.session_state.update({key: new}), model.recipe
     )
