@@ -151,6 +151,22 @@ def read_near(
     return close[0] if len(close) == 1 else table
 
 
+def with_known_clock(recipe: Recipe, table: Table, zone: str) -> Recipe:
+    """The recipe for a file that states its zone, where the training data stated none but is known to be in `zone`.
+
+    The file's hours of the day are then those that the model learnt.
+
+    Parameters
+    ----------
+    recipe : the model's.
+    table : the new rows.
+    zone : of the training data's clock, such as a plant's.
+    """
+    stated = table.offsets is not None or getattr(table.frame.index, "tz", None) is not None
+    unknown = not (recipe.zone or recipe.reading.zone or recipe.steps.realign)
+    return recipe.but(zone=zone) if stated and unknown else recipe
+
+
 def read_joined(
     sources: Sequence[Source | FilePath | bytes], recipe: Recipe | None, overrides: ReadOptions | None = None
 ) -> list[Table]:

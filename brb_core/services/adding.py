@@ -11,7 +11,7 @@ from brb_core.data.added import NIGHT, POWER, AddedRows
 from brb_core.data.measured import NoPowerError, measured_rows, on_plant_grid
 from brb_core.data.options import ReadOptions
 from brb_core.data.prepare import Source
-from brb_core.data.rereading import read_joined, read_near
+from brb_core.data.rereading import read_joined, read_near, with_known_clock
 from brb_core.errors import InputError
 from brb_core.model.model import Model
 from brb_core.services.pairing import lacks_weather, with_kept_weather
@@ -121,6 +121,7 @@ def read_measurements(
     latest, now = last_measured(workspace, project), present() if at is None else at
     main = read_near(sources[0], recipe.for_file(0) if sources[1:] else recipe, reading, latest)
     tables = [main, *read_joined(sources[1:], recipe, joined)]
+    recipe = with_known_clock(recipe, main, plant.zone)
     series, read = measured_rows(tables, model.base.inputs, model.base.target, recipe, plant.tz, renamed)
     notes = list(read)
     frame = series.frame if latest is None else on_plant_grid(series, recipe, latest, notes)

@@ -16,7 +16,7 @@ from brb_core.data.options import ReadOptions
 from brb_core.data.prepare import Source, read_sources
 from brb_core.data.reader import Table
 from brb_core.data.recipe import Steps
-from brb_core.data.rereading import read_near
+from brb_core.data.rereading import read_near, with_known_clock
 from brb_core.data.units import factor
 from brb_core.errors import InputError
 from brb_core.forecast.issued import times_of
@@ -74,7 +74,8 @@ def checked_weather(
     if not table.has_time:
         raise InputError(f"“{weather.name}” has no time column, so its rows cannot be issued.")
     table, at = _with_last_power(workspace, project, model, plant, table, at), at.tz_convert(plant.tz)
-    rows = prepare_new(table, model.base.inputs, model.base.target, model.recipe, (), renamed, at)
+    recipe = model.recipe and with_known_clock(model.recipe, table, plant.zone)
+    rows = prepare_new(table, model.base.inputs, model.base.target, recipe, (), renamed, at)
     times, (variables, values) = plant.local(rows.index), _judged(model, rows, table)
     timed = np.asarray(times.notna())
     if not timed.any():

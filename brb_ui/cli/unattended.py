@@ -108,7 +108,7 @@ def run(
 
 def _print(step: "Step", said: Sequence["Step"] = ()) -> None:
     """A file that waits, or a lasting failure, is not reported again in each pass."""
-    if step.outcome in ("waiting", "failed") and step in said:
+    if step.outcome in ("waiting", "skipped", "failed") and step in said:
         return
     line = f"{datetime.now():%Y-%m-%d %H:%M:%S} {f'{step.plant}: ' * bool(step.plant)}{step.outcome}: {step.message}"
     print(

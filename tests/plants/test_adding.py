@@ -7,13 +7,16 @@ from numpy.testing import assert_allclose
 
 from brb_core.data.prepare import Source
 from brb_core.services.adding import add_measurements, read_measurements, undo_addition
+from brb_core.services.issuing import issue, open_issue
 from brb_core.services.plants import last_measured, measured_power
 from brb_core.workspace.access import Actor, NotAllowedError
 from brb_core.workspace.store import ConflictError
 from tests.plants.made_up import (
+    FLAGS,
     HEAT,
     POWER,
     SUN,
+    ZONE,
     as_logged,
     ran_well,
     records,
@@ -158,3 +161,21 @@ def test_zeros_for_hours_still_to_come_are_not_measurements(workspace, roof, row
     day.loc["2024-10-20 13:00":, POWER] = 0
     added(written(tmp_path / "today.csv", day))
     assert_history(workspace, roof, rows[:"2024-10-20 12:00"])
+
+
+def test_a_file_in_utc_gets_the_hours_of_the_plants_clock(workspace, first_month, rows, tmp_path):
+    ran_well("new", "Shed", first_month / "history.csv", *FLAGS, "--add", "hour")
+    ran_well("plant", "Shed", "--zone", ZONE)
+    shed, day = workspace.find("Shed").id, rows.loc["2024-10-20"]
+    files = [as_logged(day), day.tz_convert("UTC").to_csv().encode()]
+    local, utc = (read_measurements(workspace, shed, [Source("day.csv", own)]).rows for own in files)
+    assert len(local.columns) == 5  # the power, the night, the weather and the hour
+    pd.testing.assert_frame_equal(utc, local)
+    local, utc = (
+        issue(workspace, shed, Source("day.csv", own), at=day.index[0] - pd.Timedelta(hours=1))
+        for own in files
+    )
+    assert (
+        open_issue(workspace, shed, utc.number).details.inputs
+        == open_issue(workspace, shed, local.number).details.inputs
+    )
