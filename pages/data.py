@@ -3,7 +3,7 @@
 import streamlit as st
 
 from brb_ui.navigation import open_page
-from brb_ui.views.data import details, overview
+from brb_ui.views.data import details, overview, purpose
 from brb_ui.views.data.choices import work_through
 from brb_ui.views.data.source import choose_source, forget_choices, read_files
 from brb_ui.views.plant import measurements
@@ -14,6 +14,7 @@ upload = choices.sources if choices and choices.origin == "upload" else []
 whole_page = measurements.beside_data(context, upload, forget_choices)
 if choices and whole_page:
     work = work_through(choices, read_files(choices))
+    purpose.choose_purpose(work)
     overview.choose_columns(work)
     overview.answer(context, work)
     details.tabs(work)

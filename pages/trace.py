@@ -2,12 +2,13 @@
 
 from brb_ui.links import keep_tab_in_link
 from brb_ui.navigation import open_page
-from brb_ui.views.trace import explore, moment, reasons, steps
+from brb_ui.views.trace import explore, moment, reasons, steps, weather
 from brb_ui.widgets import show_tabs
 
 context = moment.linked_revision(open_page("Trace", "Why this number?"))
 views = {
     "Why": reasons.show_waterfall,
+    **({"From the weather": weather.show} if weather.builds_inputs(context) else {}),
     "Step by step": steps.show,
     "Flow": reasons.show_flow,
     "What if": explore.show_what_if,

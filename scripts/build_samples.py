@@ -119,6 +119,21 @@ def wind(archive: zipfile.ZipFile) -> None:
     farm = hourly.reset_index("Turbine").join(weather)[["Turbine", *weather, "Power [kW]"]]
     save(farm.rename_axis("Time").sort_values(["Time", "Turbine"]), "haute_borne_farm.csv")
 
+    merra = timed(archive, "merra2_la_haute_borne.csv", "datetime", utc=True).loc["2013-12-31":"2015-01-01"]
+    # MERRA-2 stamps the middle of each hour, and the power its start.
+    merra = merra.set_axis(merra.index - pd.Timedelta(minutes=30))
+    raw = era5[["u_100", "v_100", "t_2m", "surf_pres"]].join(merra[["u_10", "v_10"]], how="inner")
+    names = {
+        "u_10": "u10 [m/s]", "v_10": "v10 [m/s]", "u_100": "u100 [m/s]", "v_100": "v100 [m/s]",
+        "t_2m": "t2m [K]", "surf_pres": "sp [Pa]",
+    }  # fmt: skip
+    total = hourly.unstack("Turbine").sum(axis=1, skipna=False).round().rename("Power [kW]")
+    nacelles = scada.loc["2014-01-01":"2014-12-31", "Ws_avg"].resample("h").mean().round(2)
+    weather = (
+        raw[list(names)].rename(columns=names).round(2).join(nacelles.rename("Nacelle wind speed [m/s]"))
+    )
+    save(weather.join(total, how="inner"), "haute_borne_weather.csv")
+
 
 if __name__ == "__main__":
     solar(wheel("pvanalytics==0.2.2"))

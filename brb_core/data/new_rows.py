@@ -8,6 +8,7 @@ import pandas as pd
 
 from brb_core.arrays import Bools, Floats, Ints
 from brb_core.data.building.steps import LEAD
+from brb_core.data.building.windows import in_time_order, windows
 from brb_core.data.building.workings import require_weather, workings_of
 from brb_core.data.categories import input_matrix, unseen_notes
 from brb_core.data.clocks import in_zone, wall_clock, with_shared_stamp, zone_of
@@ -17,6 +18,7 @@ from brb_core.data.pipeline import clean_and_join, is_divided, joined_name, nigh
 from brb_core.data.reader import Table
 from brb_core.data.reading.remarks import quoted
 from brb_core.data.reading.stamps import SECOND
+from brb_core.data.reading.zones import as_numbers
 from brb_core.data.recipe import Recipe, Steps
 from brb_core.data.rereading import read_for_model as read_for_model
 from brb_core.data.rereading import read_joined as read_joined
@@ -253,6 +255,29 @@ def _on_trained_clock(series: Series, recipe: Recipe | None, ledger: Ledger) -> 
     return moved
 
 
+def _in_windows(
+    chunks: Iterator[Table], model: _Wanted, recipe: Recipe | None, at: pd.Timestamp | None
+) -> Iterator[NewRows]:
+    """Built inputs read neighbouring rows, so each piece is prepared with some days on either side."""
+    notes = dict[str, None]()
+    for pieces, window in enumerate(windows(chunks, recipe.steps if recipe else Steps()), 1):
+        rows = _new_rows([window.table], model, recipe, ledger := Ledger(), at=at)
+        if pieces == 1 and window.until == np.inf:
+            yield _noted(rows, [window.table], ledger)
+            return
+        moments = as_numbers(pd.DatetimeIndex(rows.index))
+        rows = rows.take((moments > window.after) & (moments <= window.until))
+        # The pieces overlap, so their counts would not add up.
+        said = (*ledger.once.values(), *(f"{what}." for what in ledger.changed), *rows.notes)
+        notes |= dict.fromkeys(said)
+        last = window.until == np.inf
+        yield (
+            _noted(replace(rows, notes=tuple(notes)), [window.table], Ledger())
+            if last
+            else replace(rows, notes=())
+        )
+
+
 def stream_new(
     path: FilePath | bytes, inputs: Inputs, target: str | Variable, recipe: Recipe | None,
     overrides: ReadOptions | None = None, others: Sequence[Table] = (), renamed: Mapping[str, str] | None = None,
@@ -283,9 +308,15 @@ def stream_new(
         )
         for v in wanted.columns(recipe)
     )
+    if steps.built and reading.streams and not (others or by_step or steps.but(built=()).looks_across_rows):
+        if in_time_order(reading.chunks(), steps):
+            yield from _in_windows(reading.chunks(), wanted, recipe, at)
+            return
+        why = "its rows are not in time order"
+    else:
+        why = "the model's preparation looks across rows" if reading.streams else "it is not one plain table"
     if steps.looks_across_rows or by_step or not reading.streams:
         rows = prepare_new(reading.table(), inputs, target, recipe, others, renamed, at)
-        why = "the model's preparation looks across rows" if reading.streams else "it is not one plain table"
         yield replace(rows, notes=(*rows.notes, f"The file was read whole, because {why}."))
         return
     ledger, waiting, seen, given = Ledger(), None, 0, 0

@@ -253,8 +253,8 @@ def prepare(
         if find_column(table.time_columns, name) and not find_column(list(table.frame), name) and not others:
             raise InputError(f"{quoted(name)} is the time column, so it cannot be the target or an input.")
     if recipe.purpose == "forecast" and not recipe.inputs:
-        learnt_recipe = learn_forecast([table, *others], recipe)
-        recipe, ledger.notes = learnt_recipe.recipe, list(learnt_recipe.verdict.notes)
+        found = learn_forecast([table, *others], recipe)
+        recipe, ledger.notes = found.recipe, [*found.verdict.questions, *found.verdict.notes]
     files = select_and_unfold([table, *others], recipe.steps, ledger)
     recipe = _with_facts(with_plants_apart(recipe, files[0]), table, files)
     series = clean_and_join(files, recipe.steps, ledger, recipe.inputs, recipe.circular)

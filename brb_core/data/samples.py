@@ -110,6 +110,13 @@ SAMPLES = {
                 steps=Steps(unit=UnitChoice(column="Turbine", value="R80711")),
             ),
         ),
+        Sample(
+            "haute_borne_weather",
+            "La Haute Borne, from raw weather",
+            "A forecast of the whole 8,200 kW farm from raw wind components, hourly for a year. Measured by ENGIE. "
+            "Reanalysis (ERA5 and MERRA-2) stands in for a weather forecast, so a real one will be less accurate.",
+            Recipe(target="Power [kW]", inputs=(), capacity=8200, purpose="forecast"),
+        ),
     )
 }
 FIRST_SAMPLE = SAMPLES["haute_borne_turbine"]

@@ -128,6 +128,10 @@ def _recipe(table: Table, settings: FleetSettings) -> Recipe:
             raise InputError(f"“{skip[-1]}” holds no capacity above zero.")
         recipe = recipe.but(capacity=float(np.nanmax(capacities)))
     inputs = [require_column(series.names, name) for name in recipe.inputs]
+    if recipe.purpose == "forecast":  # `prepare` builds the inputs, from the named columns if there are any
+        known = [*recipe.known, *inputs]
+        recipe = recipe.but(target=target, inputs=(), known=known, only_known=bool(inputs))
+        return with_value_fixes(files, recipe, DEFAULT_FIXES)
     skip += constant_columns(series, [target]) if not inputs else []
     recipe = complete_recipe(recipe.but(target=target, inputs=inputs), series, skip, suggest=settings.suggest)
     return with_value_fixes(files, recipe, DEFAULT_FIXES) if settings.suggest else recipe
@@ -164,6 +168,7 @@ def _score(model: Model, data: Prepared, table: Table) -> dict[str, Any]:
             [
                 *(question.text for question in table.questions),
                 *left_out,
+                *(data.notes if data.recipe.purpose == "forecast" else ()),
                 *faults,
                 *warnings_for(model, data.training),
             ]

@@ -44,7 +44,12 @@ def own_rows(data: Prepared, positions: Ints) -> NewRows:
     """
     night = np.zeros(len(positions), dtype=bool)
     return NewRows(
-        data.index[positions], data.rows.X[positions], data.rows.y[positions], night, stamp=data.stamp
+        data.index[positions],
+        data.rows.X[positions],
+        data.rows.y[positions],
+        night,
+        stamp=data.stamp,
+        workings=None if data.workings is None else data.workings.iloc[positions],
     )
 
 

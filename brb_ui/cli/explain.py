@@ -1,6 +1,7 @@
 """brb explain"""
 
 import json
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,8 +13,11 @@ from brb_ui.cli.common import AsJson, DataFile, JoinedFiles, ModelFile
 from brb_ui.cli.reading import JoinedReading, joined_reading, with_reading
 
 if TYPE_CHECKING:
+    from brb_core.data.building.workings import Working
+    from brb_core.data.new_rows import NewRows
     from brb_core.data.options import ReadOptions
     from brb_core.explain.trace import Trace
+    from brb_core.model.model import Model
 
 
 @with_reading
@@ -46,9 +50,10 @@ def run(
     x, night = rows.X[row], bool(with_night(model, rows).night[row])
     traced, attribution = trace(model.base, x), attribute(model, x)
     sentences = narrate(model, x, attribution, night=night)
+    built = _built(model, rows, row)
     if not as_json:
         when = [f"Row {row} is at {rows.index[row]}."] * (rows.index.dtype.kind == "M")
-        print(*sentences, *when, *([] if night else _lines(traced)), sep="\n")
+        print(*sentences, *when, *([] if night else (*_built_lines(built), *_lines(traced))), sep="\n")
     elif night:
         print(json.dumps({"prediction": 0.0, "night": True, "summary": sentences}, indent=2))
     else:
@@ -60,7 +65,29 @@ def run(
             "baseline": attribution.baseline,
             "contributions": contributions,
         }
+        if built:
+            extra["built"] = [
+                {"column": own.name, "value": None if math.isnan(own.value) else own.value, "how": own.said}
+                for own in built
+            ]
         print(json.dumps(traced.to_dict() | extra, indent=2))
+
+
+def _built(model: "Model", rows: "NewRows", row: int) -> list["Working"]:
+    """Every step from the raw weather to the inputs, once."""
+    from brb_core.data.building.workings import workings_for
+
+    if rows.workings is None or model.recipe is None:
+        return []
+    values = {str(name): float(value) for name, value in rows.workings.iloc[row].items()}
+    lines = (line for name in model.recipe.inputs for line in workings_for(name, model.recipe.steps, values))
+    return list({line.name: line for line in lines}.values())
+
+
+def _built_lines(built: list["Working"]) -> list[str]:
+    return ["\nFrom the weather"] * bool(built) + [
+        f"  {own.title}: {own.written}. {own.said}" for own in built
+    ]
 
 
 def _lines(traced: "Trace") -> Iterator[str]:

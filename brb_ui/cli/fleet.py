@@ -8,6 +8,8 @@ import typer
 
 from brb_core.errors import InputError
 from brb_ui.cli.common import Seed, period_of, progress
+from brb_ui.cli.preparing import Preparation
+from brb_ui.cli.purpose import Ahead, ForWhat, Known, Measured, is_for_forecast
 from brb_ui.cli.reading import printable, with_reading
 
 if TYPE_CHECKING:
@@ -42,6 +44,10 @@ def run(
     suggest: Annotated[
         bool, typer.Option("--suggest", help="Choose each site's inputs and cleaning as the Data page would.")
     ] = False,
+    purpose: ForWhat = None,
+    known: Known = None,
+    measured: Measured = None,
+    ahead: Ahead = None,
     family: Annotated[str, _option("NAME", "As for brb fit.")] = "curve",
     optimizer: Annotated[str, _option("NAME", "As for brb fit.")] = "auto",
     seed: Seed = 0,
@@ -63,7 +69,7 @@ def run(
     A rerun skips sites whose data and settings are unchanged. If some sites fail, the rest finish, and
     the exit status is 1.
     """
-    from brb_core.data.recipe import Recipe
+    from brb_core.data.recipe import Recipe, Steps
     from brb_core.data.splits import SplitSettings
     from brb_core.families.options import BuildOptions
     from brb_core.fleet.batch import run_fleet
@@ -77,10 +83,14 @@ def run(
         _require_apart(given, out)
     if site and all(given.is_dir() for given in filter(None, (source, predict))):
         raise InputError("--site is for a long table. In a folder, each file's name is its site's.")
+    is_for_forecast(
+        Preparation(purpose=purpose, known=known, measured=measured, ahead=ahead, circular=circular)
+    )
     stated, column = _capacity(capacity)
     settings = FleetSettings.checked(
         recipe=Recipe.checked(
             target=target, inputs=inputs or (), circular=dict(map(period_of, circular or ())), capacity=stated,
+            purpose=purpose, known=known or (), measured=measured or (), steps=Steps.checked(ahead=ahead),
             reading=reading, split=SplitSettings.checked(test_share=test_share),
         ),
         capacity_column=column,

@@ -72,6 +72,13 @@ def run(
             help="Read one of the model's columns from one with another name. Repeat for each.",
         ),
     ] = None,
+    at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="When the forecast is made. Later weather runs and measured power are not used.",
+        ),
+    ] = None,
     more: MoreFiles = None,
     *,
     reading: "ReadOptions",
@@ -103,7 +110,9 @@ def run(
     main, *rest = data_files([file, *(more or ())], join, reading, joined)
     others = read_joined(rest, model.recipe, joined)
     names = pairs(renamed, "--map", "NAME=COLUMN, such as Wind=ws100")
-    pieces = _asking_for_map(stream_new(main, base.inputs, base.target, model.recipe, reading, others, names))
+    pieces = _asking_for_map(
+        stream_new(main, base.inputs, base.target, model.recipe, reading, others, names, _moment(at))
+    )
 
     count, flags, notes, series = 0, Counter[str](), dict[str, None](), []
     with progress() as show, table_writer(out) as write:
@@ -135,6 +144,17 @@ def run(
             write(summaries.ramps(one_table(series), threshold, pd.Timedelta(hours=1)))
     _summarise(forecaster, flags, list(notes))
     print(f"Wrote {counted(count, 'row')} to {out}.")
+
+
+def _moment(text: str | None) -> "pd.Timestamp | None":
+    from datetime import datetime
+
+    import pandas as pd
+
+    try:
+        return None if text is None else pd.Timestamp(datetime.fromisoformat(text.strip()))
+    except ValueError:
+        raise InputError(f"--at takes a time such as 2024-03-25 14:30, not “{text}”.") from None
 
 
 def _asking_for_map(pieces: Iterator["NewRows"]) -> Iterator["NewRows"]:

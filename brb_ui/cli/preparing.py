@@ -9,13 +9,23 @@ import typer
 
 from brb_core.errors import InputError
 from brb_ui.cli.common import period_of
+from brb_ui.cli.purpose import (
+    Ahead,
+    ForWhat,
+    IssueTime,
+    Known,
+    Lead,
+    Measured,
+    is_for_forecast,
+    learnt_recipe,
+)
 from brb_ui.cli.reading import JoinedReading, MoreFiles, data_files, joined_reading, printable, with_flags
 
 if TYPE_CHECKING:
     from brb_core.data.options import ReadOptions
     from brb_core.data.prepare import Prepared
     from brb_core.data.reader import Table
-    from brb_core.data.recipe import Night, Recipe, Steps
+    from brb_core.data.recipe import Night, Steps
     from brb_core.data.series import Series
 
 _BLANKING, _LEAVING = ("sentinels", "impossible", "stuck"), ("outliers", "outages", "curtailment")
@@ -26,38 +36,12 @@ class Preparation:
     """Each field is a flag."""
 
     more: MoreFiles = None
-    purpose: Annotated[
-        str | None,
-        typer.Option(
-            "--for", metavar="PURPOSE",
-            help="forecast builds and chooses inputs from the weather that is known in advance. "
-            "plant takes the columns as they are, sensors included.",
-        ),
-    ] = None  # fmt: skip
-    known: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN", help="For a forecast: a column that is known in advance."),
-    ] = None
-    measured: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN", help="For a forecast: a column that is not, such as a sensor."),
-    ] = None
-    ahead: Annotated[
-        float | None,
-        typer.Option(
-            metavar="HOURS",
-            help="For a forecast: how long before its time it is made. Later weather runs are not used. "
-            "Up to 6, the model also learns from the power measured until then.",
-        ),
-    ] = None
-    issue_time: Annotated[
-        str | None,
-        typer.Option(metavar="COLUMN", help="For a forecast: when each row's weather run was issued."),
-    ] = None
-    lead: Annotated[
-        str | None,
-        typer.Option(metavar="COLUMN", help="For a forecast: the hours from a run's issue to each row."),
-    ] = None
+    purpose: ForWhat = None
+    known: Known = None
+    measured: Measured = None
+    ahead: Ahead = None
+    issue_time: IssueTime = None
+    lead: Lead = None
     inputs: Annotated[
         list[str] | None,
         typer.Option(
@@ -187,7 +171,7 @@ def prepared_tables(
     from brb_core.data.splits import SplitSettings
     from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, not_inputs, suggest_recipe
 
-    remove, forecasts = asked.remove or (), _is_for_forecast(asked)
+    remove, forecasts = asked.remove or (), is_for_forecast(asked)
     suggest = asked.suggest and not forecasts
     if unknown := [fault for fault in remove if fault not in _BLANKING + _LEAVING]:
         raise InputError(f"--remove takes {', '.join(_BLANKING + _LEAVING)}, not “{unknown[0]}”.")
@@ -232,7 +216,9 @@ def prepared_tables(
     )
     fixes, notes = [*remove, *(DEFAULT_FIXES if suggest or forecasts else ())], list[str]()
     if forecasts:
-        recipe, notes = _learnt(tables, with_value_fixes(files, recipe.but(inputs=()), fixes), asked, series)
+        recipe, notes = learnt_recipe(
+            tables, with_value_fixes(files, recipe.but(inputs=()), fixes), asked, series
+        )
         files = select_and_unfold(tables, recipe.steps, Ledger())
     else:
         recipe = complete_recipe(recipe, series, skip, suggest=suggest)
@@ -252,42 +238,6 @@ def prepared_tables(
         fix = remedy(finding.key)
         print(printable(f"Warning: {finding.title}: {finding.text}{fix}"), file=sys.stderr)
     return replace(data, notes=(*notes, *data.notes))
-
-
-def _is_for_forecast(asked: Preparation) -> bool:
-    if asked.purpose not in (None, "forecast", "plant"):
-        raise InputError(f"--for takes forecast or plant, not “{asked.purpose}”.")
-    for flag in ("known", "measured", "ahead", "issue_time", "lead") if asked.purpose != "forecast" else ():
-        if getattr(asked, flag) is not None:
-            raise InputError(f"--{flag.replace('_', '-')} is for a forecast. Add --for forecast.")
-    if asked.purpose == "forecast" and (asked.add or asked.circular):
-        raise InputError(
-            "--for forecast builds the sun, the hour and directions itself. Drop --add and --circular."
-        )
-    return asked.purpose == "forecast"
-
-
-def _learnt(
-    tables: list["Table"], recipe: "Recipe", asked: Preparation, series: "Series"
-) -> tuple["Recipe", list[str]]:
-    """A forecast's recipe with its inputs, and what was understood. --input names the raw columns to build from."""
-    from brb_core.data.building.learning import learn_forecast
-    from brb_core.data.building.purpose import UnclearColumnsError
-    from brb_core.data.building.steps import Runs
-
-    runs = Runs(issued=asked.issue_time, lead=asked.lead) if asked.issue_time or asked.lead else None
-    texts = [name for name in map(series.find, asked.inputs or ()) if name and name not in series.numeric]
-    steps = recipe.steps.but(ahead=asked.ahead, runs=runs, categorical=[*recipe.steps.categorical, *texts])
-    known = [*(asked.known or ()), *(asked.inputs or ())]
-    recipe = recipe.but(
-        steps=steps, known=known, measured=asked.measured or (), only_known=bool(asked.inputs)
-    )
-    how = "Say which with --known COLUMN and --measured COLUMN."
-    try:
-        learnt = learn_forecast(tables, recipe)
-    except UnclearColumnsError as error:
-        raise InputError(f"{error} {how}") from None
-    return learnt.recipe, [*learnt.verdict.notes, *[how] * bool(learnt.verdict.unsure)]
 
 
 def remedy(check: str) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from brb_core.arrays import Floats, Ints
+from brb_core.data.building.workings import working_names
 from brb_core.data.new_rows import NewRows
 from brb_core.evaluation.scores import picp
 from brb_core.forecast import summaries
@@ -67,13 +68,14 @@ def make(context: Context) -> MadeForecast | None:
     with upload:
         source = kept_upload("New weather or sensor rows; the target is not needed", f"forecast-{project.id}")
     which = "approved" if project.approved else "current; none is approved"
-    settings.caption(
-        md(
-            f"Using revision {context.revision.number} ({which}). "
-            f"It maps {listing(v.title for v in base.inputs)} to {base.target.title}, "
+    maps = md(f"It maps {listing(v.title for v in base.inputs)} to {base.target.title}, ")
+    needs = f"{maps} so **a forecast needs forecast inputs**."
+    if model.recipe and model.recipe.steps.built:
+        needs = md(
+            f"It needs only the raw weather: {listing(model.recipe.columns, 4)}. "
+            f"Add the latest {base.target.title} to correct the next few hours."
         )
-        + " so **a forecast needs forecast inputs**."
-    )
+    settings.caption(f"Using revision {context.revision.number} ({which}). {needs}")
     with upload, st.container(horizontal=True, vertical_alignment="center"):
         forecast_form(context, partial(keep_upload, f"forecast-{project.id}"))
         show_credit([source] if source else [])
@@ -122,6 +124,9 @@ def trace_row(context: Context, made: MadeForecast, row: int) -> None:
     link |= {"range": joined_numbers([low, high])} if np.isfinite(low) else {}
     if made.rows.actual is not None and made.positions is None and np.isfinite(made.rows.actual[row]):
         link["actual"] = joined_numbers([float(made.rows.actual[row])])
+    if made.rows.workings is not None and context.model.recipe and "x" in link:
+        values = made.rows.workings.iloc[row].reindex(working_names(context.model.recipe.steps))
+        link["weather"] = joined_numbers([float(f"{value:.7g}") for value in values])
     st.switch_page("pages/trace.py", query_params=link)
 
 

@@ -31,7 +31,7 @@ def uploaded_rows(context: Context, source: Source) -> NewRows:
         second = kept_upload(label, f"forecast-join-{context.project.id}")
     table = read_upload(source, key, recipe.for_file(0) if recipe and second else recipe)
     others = [read_upload(second, f"{key}-joined", recipe and recipe.for_file(1))] if second else []
-    names, asked = [variable.name for variable in model.base.inputs], set[str]()
+    names, asked = _needed(model), set[str]()
     named = {variable.name for variable in model.base.inputs if variable.categories}
     numbers, every = (
         [str(name) for name in table.frame.select_dtypes("number")],
@@ -66,9 +66,15 @@ def _asked(missing: MissingColumnError, columns: list[str], key: str) -> str | N
     return None if chosen == _WITHOUT else columns[chosen]
 
 
+def _needed(model: Model) -> list[str]:
+    """The columns that a file must have: the inputs, or the raw weather that they are built from."""
+    recipe = model.recipe
+    return list(recipe.columns) if recipe and recipe.steps.built else [v.name for v in model.base.inputs]
+
+
 def template(model: Model) -> bytes:
     """A CSV file with the columns that the model needs."""
     added = {
         name for kind in (model.recipe.steps.add if model.recipe else ()) for name in ADDED_COLUMNS[kind]
     }
-    return to_csv(pd.DataFrame(columns=["Time", *(v.name for v in model.base.inputs if v.name not in added)]))
+    return to_csv(pd.DataFrame(columns=["Time", *(name for name in _needed(model) if name not in added)]))

@@ -95,7 +95,10 @@ def _verdict(sources: Sources, rows: Series, recipe: Recipe) -> Verdict:
         )
         verdict.measured += sources.plant
     if not verdict.known:
-        said = " ".join(verdict.notes) or "The files have no weather at the times of the power."
+        said = (
+            " ".join([*verdict.notes, *verdict.questions])
+            or "The files have no weather at the times of the power."
+        )
         raise InputError(
             f"No column is known in advance, so there is nothing to forecast from. {said} "
             "Join a weather forecast, or make a model of the plant."

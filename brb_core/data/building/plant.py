@@ -14,7 +14,7 @@ from brb_core.data.derived import hour_of_day
 from brb_core.data.reading.stamps import HOUR
 from brb_core.data.recipe import Steps
 from brb_core.data.series import Ledger, Series
-from brb_core.text import counted, split_unit
+from brb_core.text import split_unit
 
 
 def blend(columns: Floats, weights: Floats) -> Floats:
@@ -41,8 +41,10 @@ def with_built(series: Series, steps: Steps, ledger: Ledger, at: pd.Timestamp | 
     for step in todo:
         if (values := builder.values(step)) is not None:
             builder.made[step.name] = values
-            if step.how == "age" and (used := int(np.isfinite(values).sum())):
-                ledger.once["recent"] = f"The last measured power corrects {counted(used, 'later row')}."
+            if step.how == "age" and np.isfinite(values).any():
+                ledger.once["recent"] = (
+                    "The last measured power corrects the forecast for the hours after it."
+                )
             elif step.how == "age" and steps.power_ahead:
                 ledger.once["recent"] = (
                     "No recent power is given, so the forecast rests on the weather alone."

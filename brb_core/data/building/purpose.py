@@ -52,12 +52,14 @@ class Verdict:
     measured : those that it must not.
     unsure : those that are left out until a person says that they are known in advance.
     notes : sentences that say so.
+    questions : those that a person should answer.
     """
 
     known: list[str] = field(default_factory=list)
     measured: list[str] = field(default_factory=list)
     unsure: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)
 
 
 def _plain(name: str) -> str:
@@ -183,11 +185,11 @@ def _said(verdict: Verdict, close: Sequence[str]) -> Verdict:
     if verdict.measured:
         verdict.notes.append(f"Measured, so not known in advance and left out: {_quoted(verdict.measured)}.")
     if verdict.unsure:
-        verdict.notes.append(
+        verdict.questions.append(
             f"Is {_quoted(verdict.unsure)} known in advance? That cannot be told, so it is left out until you say so."
         )
     if close:
-        verdict.notes.append(
+        verdict.questions.append(
             f"Is {_quoted(close)} really a forecast? It follows each change of the power, as a sensor does. "
             "If it is measured, real forecasts will be much worse than this model's scores."
         )

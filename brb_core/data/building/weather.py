@@ -22,7 +22,7 @@ from brb_core.data.recipe import Steps
 from brb_core.data.series import Ledger, Series
 from brb_core.errors import InputError
 from brb_core.rules.variables import Variable
-from brb_core.text import counted, listing, split_unit
+from brb_core.text import listing, split_unit
 
 _TWILIGHT = 20.0  # W/m², added to a clear sky so that the index is not 0 ÷ 0 at dawn
 _BRIGHTEST = 150.0  # %
@@ -180,14 +180,10 @@ def _newest(
         )
         raise InputError(f"No row of the weather comes from a run that was issued {when}.")
     lost = grid.own & ~np.isin(grid.moments, grid.moments[kept & grid.own])
-    if count := len(np.unique(grid.moments[lost])):
-        ledger.once["unknown runs"] = (
-            f"Left out {counted(count, 'time')} for which no weather run was known in time."
-        )
-    if older := int((grid.own & ~kept & ~lost).sum()):
-        ledger.once["runs"] = (
-            f"For each time, the newest weather run that was known is used, and not {counted(older, 'row')} of others."
-        )
+    ledger.leave("No weather run was known in time", series.frame.index[lost])
+    if (older := grid.own & ~kept & ~lost).any():
+        ledger.once["runs"] = "For each time, only the newest weather run that was known is used."
+        ledger.leave("Another weather run is used for its time", series.frame.index[older & training])
     for name in series.numeric:  # the measured power may stand beside any one of a time's runs
         if name not in steps.raw and not is_weather_or_unknown(name, series.units.get(name, "")):
             values = pd.Series(series.values(name))

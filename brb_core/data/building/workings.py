@@ -46,11 +46,14 @@ class Working:
         return quantity(self.value, self.unit) if np.isfinite(self.value) else "–"
 
 
+def working_names(steps: Steps) -> list[str]:
+    """The raw weather, the lead and every built column."""
+    return [*steps.raw, LEAD, *(step.name for step in steps.built)]
+
+
 def workings_of(series: Series, steps: Steps, rows: Ints | slice = slice(None)) -> pd.DataFrame | None:
-    """Some rows' raw weather, lead and built columns; None if the steps build nothing."""
-    names = [
-        name for name in (*steps.raw, LEAD, *(step.name for step in steps.built)) if name in series.numeric
-    ]
+    """Those of `working_names` that some rows have; None if the steps build nothing."""
+    names = [name for name in working_names(steps) if name in series.numeric]
     return series.frame[names].iloc[rows] if steps.built else None
 
 
@@ -151,6 +154,16 @@ def in_words(step: Built, steps: Steps) -> str:
     )
 
 
+def main_step(name: str, steps: Steps) -> str:
+    """How an input is worked out, in its last step before any correction."""
+    built = {step.name: step for step in steps.built}
+    if (step := built.get(name)) is None:
+        return "As it is in the file."
+    if step.how == "corrected" and step.of[0] in built:
+        return f"{main_step(step.of[0], steps)} The last measured power corrects it for the next few hours."
+    return in_words(step, steps)
+
+
 def workings_for(name: str, steps: Steps, row: Mapping[str, float]) -> list[Working]:
     """The way to one input: its raw columns, each step, and the input last. Empty if it is not built.
 
@@ -161,6 +174,8 @@ def workings_for(name: str, steps: Steps, row: Mapping[str, float]) -> list[Work
     row : the values of one row of `Prepared.workings` or `NewRows.workings`, as far as they are known.
     """
     built = needed_for(steps.built, [name])
+    if built and built[-1].how == "corrected" and not np.isfinite(row.get(built[-1].of[1], np.nan)):
+        built = (*needed_for(built, built[-1].of[:1]), built[-1])  # no power was given, so it played no part
     raw = [own for own in steps.raw if any(own in step.of for step in built)]
     return [
         *(Working(own, row.get(own, np.nan), steps.raw[own].unit, "From the weather file.") for own in raw),

@@ -1,9 +1,12 @@
 """The choices in progress on the Data page, and what follows from them. They survive a page switch."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from brb_core.data.added import ENDING
+from brb_core.data.building.learning import Learnt, learn_forecast
+from brb_core.data.building.purpose import UnclearColumnsError
+from brb_core.data.building.steps import LEAD, Purpose
 from brb_core.data.checks import VALUE_CHECKS, DataFinding, run_checks, with_value_fixes
 from brb_core.data.options import ReadOptions
 from brb_core.data.pipeline import clean_and_join, select_and_unfold
@@ -12,7 +15,8 @@ from brb_core.data.reader import Table
 from brb_core.data.recipe import Recipe, Steps
 from brb_core.data.reshape import power_name
 from brb_core.data.series import Ledger, Series
-from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, suggest_night, suggest_recipe
+from brb_core.data.suggest import DEFAULT_FIXES, complete_recipe, suggest_night, suggest_recipe, suggest_shape
+from brb_core.data.targets import suggest_target
 from brb_core.errors import InputError
 from brb_ui.views.data.state import remembered
 
@@ -114,6 +118,32 @@ class DataChoices:
             self.change_steps(add=[kind for kind in self.recipe.steps.add if kind != "hour"], realign=None)
             self.refill = True
 
+    def choose_purpose(self, table: Table, purpose: Purpose) -> None:
+        """The inputs, and the steps that came with them, are found afresh."""
+        assert self.recipe is not None
+        recipe = self.recipe.afresh()
+        unit = recipe.steps.unit
+        if unit == suggest_shape(table, recipe.purpose).unit:  # a column of weather runs names no plant
+            unit = suggest_shape(table, purpose).unit
+        counters = [name for name in recipe.steps.counters if power_name(name) == recipe.target]
+        steps = recipe.steps.but(unit=unit, counters=counters, night=None, add=(), ahead=None, runs=None)
+        self.change(
+            purpose=purpose, inputs=(), circular={}, known=(), measured=(), only_known=False, steps=steps
+        )
+        self.refill = True
+
+    def choose_known(self, before: list[str], now: list[str]) -> None:
+        """A column that is added is known in advance, and one that is dropped counts as measured."""
+        assert self.recipe is not None
+        added, dropped = (
+            [name for name in now if name not in before],
+            [name for name in before if name not in now],
+        )
+        self.change(
+            known=[*(name for name in self.recipe.known if name not in (*added, *dropped)), *added],
+            measured=[*(name for name in self.recipe.measured if name not in (*added, *dropped)), *dropped],
+        )
+
     def choose_inputs(self, series: Series, inputs: list[str]) -> None:
         """A direction becomes circular, a first irradiance marks night, and a plant's name brings every plant."""
         assert self.recipe is not None
@@ -141,6 +171,19 @@ class Work:
     recipe: Recipe
     data: Prepared | None
     problem: str  # why there is no `data`
+    learnt: Learnt | None = None  # for a forecast
+    unclear: tuple[str, ...] = ()  # the columns that the `problem` asks about
+
+    @property
+    def forecasts(self) -> bool:
+        """Whether the model is for a forecast."""
+        return self.recipe.purpose == "forecast"
+
+    @property
+    def raw_columns(self) -> list[str]:
+        """The columns that are not built for a forecast."""
+        built = {LEAD, *(step.name for step in self.recipe.steps.built)}
+        return [name for name in self.series.names if name not in built]
 
     @property
     def choices(self) -> DataChoices:
@@ -160,6 +203,18 @@ class Work:
             self.recipe.model_dump_json(),
             lambda: run_checks(self.files, self.recipe),
         )
+
+
+class _Worked(NamedTuple):
+    """The fields of `Work` that are remembered."""
+
+    files: list[Series]
+    series: Series
+    recipe: Recipe
+    data: Prepared | None
+    problem: str
+    learnt: Learnt | None = None
+    unclear: tuple[str, ...] = ()
 
 
 def _assembled(tables: list[Table], steps: Steps) -> tuple[list[Series], Series, str]:
@@ -194,11 +249,13 @@ def work_through(draft: DataChoices, tables: list[Table]) -> Work:
     """Bring the chosen recipe into line with the files, and prepare the rows."""
     reading = {"reading": draft.readings[0], "joined": tuple(draft.readings[1:])}
 
-    def work() -> tuple[list[Series], Series, Recipe, Prepared | None, str]:
+    def work() -> _Worked:
         recipe = (draft.recipe or _first_recipe(tables)).but(**reading)
+        if recipe.purpose == "forecast":
+            return _forecast(draft, tables, recipe)
         files, series, problem = _assembled(tables, recipe.steps)
         if problem:
-            return files, series, recipe, None, problem
+            return _Worked(files, series, recipe, None, problem)
         if draft.touched:
             steps, recipe = recipe.steps, _fitted(recipe, tables, series, draft.refill)
             if (recipe.steps.add, recipe.steps.counters) != (steps.add, steps.counters):
@@ -208,19 +265,40 @@ def work_through(draft: DataChoices, tables: list[Table]) -> Work:
                 recipe = recipe.but(steps=recipe.steps.but(night=night))
             recipe = with_value_fixes(files, recipe.but(keeps_categories=False), draft.fixes)
         try:
-            return files, series, recipe, prepare(tables[0], recipe, tables[1:], draft.added), ""
+            return _Worked(files, series, recipe, prepare(tables[0], recipe, tables[1:], draft.added), "")
         except InputError as error:
-            return files, series, recipe, None, str(error)
+            return _Worked(files, series, recipe, None, str(error))
 
     def settings() -> str:
         return repr(
             (draft.recipe, draft.readings, sorted(draft.fixes), draft.touched, draft.refill, draft.renight)
         )
 
-    files, series, recipe, data, problem = remembered("work", draft.to_store, settings(), work)
-    draft.recipe, draft.refill, draft.renight = recipe, draft.refill and data is None, False
-    remembered("work", draft.to_store, settings(), lambda: (files, series, recipe, data, problem))
-    return Work(draft, tables, files, series, recipe, data, problem)
+    worked = remembered("work", draft.to_store, settings(), work)
+    draft.recipe, draft.refill, draft.renight = worked.recipe, draft.refill and worked.data is None, False
+    remembered("work", draft.to_store, settings(), lambda: worked)
+    return Work(draft, tables, *worked)
+
+
+def _forecast(draft: DataChoices, tables: list[Table], recipe: Recipe) -> _Worked:
+    """Build and choose the inputs again after any change. A project's own recipe is shown as it was saved."""
+    bare = recipe.afresh()
+    files, series, problem = _assembled(tables, bare.steps)
+    if problem:
+        return _Worked(files, series, bare, None, problem)
+    fresh, learnt = draft.touched or not recipe.inputs, None
+    said = {part: list(filter(series.find, getattr(bare, part))) for part in ("known", "measured")}
+    try:
+        bare = bare.but(target=series.find(bare.target) or suggest_target(series), **said)
+        learnt = learn_forecast(tables, with_value_fixes(files, bare, draft.fixes) if draft.touched else bare)
+        recipe = learnt.recipe if fresh else recipe
+        files, series, _ = _assembled(tables, recipe.steps)
+        if draft.touched:
+            recipe = with_value_fixes(files, recipe.but(keeps_categories=False), draft.fixes)
+        return _Worked(files, series, recipe, prepare(tables[0], recipe, tables[1:], draft.added), "", learnt)
+    except InputError as error:
+        unclear = error.columns if isinstance(error, UnclearColumnsError) else ()
+        return _Worked(files, series, recipe if learnt else bare, None, str(error), learnt, unclear)
 
 
 def _first_recipe(tables: list[Table]) -> Recipe:

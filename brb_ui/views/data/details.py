@@ -14,6 +14,7 @@ from brb_ui.safe import md
 from brb_ui.views.data.assumed import assumed
 from brb_ui.views.data.choices import Work
 from brb_ui.views.data.preparation import preparation
+from brb_ui.views.data.purpose import built_inputs
 from brb_ui.views.data.quality import checks, open_findings
 from brb_ui.views.data.reading import account
 from brb_ui.views.data.state import remembered
@@ -25,6 +26,7 @@ _RANKED_SHOWN = 10
 def tabs(work: Work) -> None:
     views = {
         "Series": _series,
+        **({"Built inputs": built_inputs} if work.forecasts else {}),
         "How the file was read": _reading,
         "Assumptions": assumed,
         "Checks": checks,
@@ -76,7 +78,8 @@ def _correlations(work: Work) -> None:
             target.name,
             *(name for name in not_inputs(work.tables, work.recipe.steps) if name not in work.recipe.inputs),
         ]
-        names = [name for name in series.numeric if name not in skip]
+        offered = work.recipe.inputs if work.forecasts else series.numeric
+        names = [name for name in offered if name in series.numeric and name not in skip]
         index = series.frame.index
         rows = np.flatnonzero(
             index.isin(data.index[data.split.training]) & ~index.isin(data.index[data.split.test])

@@ -20,6 +20,7 @@ from brb_ui.safe import md
 from brb_ui.session import Context, open_project
 from brb_ui.views.data.choices import Work
 from brb_ui.views.data.preparation import fetch_weather, join_file
+from brb_ui.views.data.purpose import choose_known, questions
 from brb_ui.views.data.quality import corrections, open_findings
 from brb_ui.views.data.source import forget_choices
 from brb_ui.views.data.state import bound
@@ -33,7 +34,7 @@ def choose_columns(work: Work) -> None:
     choices, recipe, table = work.choices, work.recipe, work.tables[0]
     found = table.time_columns
     times = {found: " + ".join(found)} | {(): "None"} | {(str(name),): str(name) for name in table.frame}
-    names = list(dict.fromkeys([*work.series.names, recipe.target]))
+    names = list(dict.fromkeys([*work.raw_columns, recipe.target]))
     others = [
         name for name in dict.fromkeys([*work.possible_inputs, *recipe.inputs]) if name != recipe.target
     ]
@@ -68,6 +69,10 @@ def choose_columns(work: Work) -> None:
         lambda value: choices.change(capacity=value or None), min_value=0.0, placeholder="?", format="%g",
         help="The plant's rated power, in the target's unit. No range goes above it.",
     )  # fmt: skip
+    if work.forecasts:
+        with inputs:
+            choose_known(work)
+        return
     bound(
         inputs.multiselect, "Inputs", "data-inputs", list(recipe.inputs),
         lambda chosen: choices.choose_inputs(work.series, chosen), options=others, wrap=True,
@@ -132,8 +137,9 @@ def _offer_corrections(work: Work) -> None:
 
 def answer(context: Context, work: Work) -> None:
     """What the model would learn from, and the buttons that make it so."""
-    if work.problem:
+    if work.problem and not work.unclear:
         st.error(md(work.problem), icon=":material/error:")
+    questions(work)
     for finding in work.findings:
         if finding.count and finding.key in ("counter", "giveaway") and not finding.is_fixed(work.recipe):
             st.warning(md(f"{finding.text} See Checks."), icon=":material/warning:")
@@ -183,6 +189,14 @@ def _revision_choice(context: Context, work: Work) -> Callable[[], Change] | Non
     retrain = st.button(
         "Retrain from scratch", help="New rules replace the present ones, which stay in History."
     )
+    if (own := context.model.recipe) and own.steps.built:
+        st.markdown("Or keep the present rules, and build their inputs from these files as before.")
+        if st.button("Keep the rules"):
+            same = own.but(
+                **{part: getattr(work.recipe, part) for part in ("reading", "joined", "split", "capacity")}
+            )
+            return lambda: same_rules_change(context.model, work.choices.sources, same)
+        return (lambda: _trained(work)) if retrain else None
     st.markdown("Or keep the present rules, with a column for each of their inputs:")
     variables, recipe = context.base.inputs, work.recipe
     names = [name for name in work.possible_inputs if name != recipe.target]

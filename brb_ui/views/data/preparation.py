@@ -114,6 +114,17 @@ def _plant(work: Work) -> None:
             circular={name: recipe.circular.get(name, 24 if name in hourly else 360) for name in chosen}
         )
 
+    if work.forecasts:
+        st.caption(
+            "A forecast tells the night by the sun's height, and knows which of its inputs are circular."
+        )
+        bound(
+            st.multiselect, "Categorical inputs", "data-categorical", list(recipe.steps.categorical),
+            lambda chosen: choices.change_steps(categorical=chosen), placeholder=_NONE,
+            options=list(dict.fromkeys([*work.raw_columns, *recipe.steps.categorical])),
+            help="Columns that are known in advance and name something, such as a turbine.",
+        )  # fmt: skip
+        return
     _optional(
         "Night is told by", "data-night", night.column if night else None,
         [name for name in series.numeric if name != recipe.target], set_night,
@@ -167,7 +178,11 @@ def _added(work: Work) -> None:
             choices.change_steps(site=None, add=[kind for kind in steps.add if kind == "hour"])
         choices.site = typed
 
-    for kind, label in _ADDED.items():
+    if work.forecasts:
+        st.caption(
+            "The sun's position is built in any case. Without coordinates, it is inferred from the daylight."
+        )
+    for kind, label in () if work.forecasts else _ADDED.items():
         ready = timed and (kind == "hour" or steps.site is not None)
         bound(
             st.checkbox, label, f"data-add-{kind}", kind in steps.add, partial(toggle, kind),

@@ -8,8 +8,10 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from brb_core.arrays import Floats, Ints
-from brb_core.data.prepare import Prepared
+from brb_core.data.building.steps import LEAD
+from brb_core.data.prepare import Prepared, read_sources
 from brb_core.evaluation import diagnostics, scores
+from brb_core.evaluation.leads import errors_by_lead
 from brb_core.evaluation.protocols import SHUFFLE_WARNING, spaced
 from brb_core.evaluation.tables import heading
 from brb_core.exports import to_csv
@@ -135,8 +137,19 @@ def _skill_sentence(skill: pd.DataFrame, unit: str) -> str:
     return f"A straight-line fit to the same inputs gives {md(quantity(error, unit, 3))}, so the model is {standing}."
 
 
+@st.cache_data(max_entries=32, show_spinner="Forecasting from older weather runs")
+def _by_lead(key: str, _context: Context, _rows: Ints) -> pd.DataFrame | None:
+    data = _context.require_data()
+    if data.lead is None:
+        return None
+    tables = read_sources(
+        [_context.workspace.source(file) for file in _context.revision.sources], data.recipe
+    )
+    return errors_by_lead(_context.model, data, _rows, tables)
+
+
 def show_breakdown(context: Context) -> None:
-    """Errors by power level, hour and month, and against each input."""
+    """Errors by power level, hour, month and lead, and against each input."""
     sentence, on = _open(context)
     groups = {titled("Predicted level", on.unit): diagnostics.by_level(on.predicted, on.actual)}
     phrases = [f"at predictions of {{}} {md(on.unit)}".strip()]
@@ -144,6 +157,9 @@ def show_breakdown(context: Context) -> None:
         groups["Hour of the day"] = diagnostics.by_hour(times, on.predicted, on.actual)
         groups["Month"] = diagnostics.by_month(times, on.predicted, on.actual)
         phrases += ["in the hour from {}", "in {}"]
+    if (leads := _by_lead(f"{context.key}-{on.name}", context, on.rows)) is not None:
+        groups[LEAD] = leads
+        phrases.append("{} hours after the weather was issued")
     worst = []
     for phrase, table in zip(phrases, groups.values(), strict=True):
         if len(errors := table.loc[table["Rows"] >= _FEW_ROWS, "RMSE"]) > 1:
@@ -153,7 +169,13 @@ def show_breakdown(context: Context) -> None:
         f"On {on.phrase} the error is largest {listing(worst)}." if worst
         else f"With {on.phrase}, there are too few to say where the error is largest."
     )  # fmt: skip
-    drawable = {title: table for title, table in groups.items() if len(table) > 1} or groups
+    if leads is not None:
+        chart(charts.grouped(leads, LEAD, on.unit).update_layout(height=240))
+        st.caption(
+            "Where the file has older runs for the same times, those are forecast too, for the longer leads."
+        )
+    beside = {title: table for title, table in groups.items() if title != LEAD}
+    drawable = {title: table for title, table in beside.items() if len(table) > 1} or beside
     for column, (title, table) in zip(st.columns([3, 3, 2][: len(drawable)]), drawable.items(), strict=True):
         with column:
             chart(charts.grouped(table, title, on.unit))
