@@ -121,7 +121,7 @@ def wind(archive: zipfile.ZipFile) -> None:
 
     merra = timed(archive, "merra2_la_haute_borne.csv", "datetime", utc=True).loc["2013-12-31":"2015-01-01"]
     # MERRA-2 stamps the middle of each hour, and the power its start.
-    merra = merra.set_axis(merra.index - pd.Timedelta(minutes=30))
+    merra = merra.set_axis(pd.DatetimeIndex(merra.index) - pd.Timedelta(minutes=30))
     raw = era5[["u_100", "v_100", "t_2m", "surf_pres"]].join(merra[["u_10", "v_10"]], how="inner")
     names = {
         "u_10": "u10 [m/s]", "v_10": "v10 [m/s]", "u_100": "u100 [m/s]", "v_100": "v100 [m/s]",

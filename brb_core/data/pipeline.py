@@ -152,7 +152,7 @@ def clean_and_join(
         main = joined(main, other, circular, ledger, late)
     if steps.fill:
         main = filled(main, [*inputs, *(step.name for step in steps.built)], steps.fill, circular, ledger)
-    return with_built(with_derived(main, steps.add, steps.site), steps, ledger, at)
+    return with_built(with_derived(main, steps.add, steps.site), steps, Ledger() if training else ledger, at)
 
 
 def _realigned(

@@ -71,11 +71,15 @@ class Series:
 
     @property
     def names(self) -> list[str]:
-        return [str(name) for name in self.frame.columns]
+        return [str(name) for name in self.frame.columns.tolist()]
 
     @property
     def numeric(self) -> list[str]:
-        return [str(name) for name, kind in self.frame.dtypes.items() if kind.kind in "fiub"]
+        return [
+            name
+            for name, kind in zip(self.names, self.frame.dtypes.tolist(), strict=True)
+            if kind.kind in "fiub"
+        ]
 
     @property
     def has_time(self) -> bool:

@@ -19,8 +19,9 @@ _NOW: Hours = (0, 0)
 _SMOOTHED: tuple[Hours, ...] = ((-1, 1), (-3, 3))
 _SHIFTED: tuple[Hours, ...] = ((-1.5, -0.5), (0.5, 1.5))
 _HIGHEST_MAST = 300  # m; a larger number in a name is a pressure level
+_PARTS = {"Direct": r"direct|beam|\bdni\b|直射", "Diffuse": r"diffus|\bdhi\b|散射"}
 _NOT_PLAIN = re.compile(
-    r"dew|soil|skin|gust|snow|direct|diffus|clear|\b(?:low|mid|medium|high|max|min|[lmh]cc)\b"
+    r"dew|soil|skin|gust|snow|direct(?!ion)|diffus|clear|\b(?:low|mid|medium|high|max|min|[lmh]cc)\b"
 )
 
 
@@ -104,7 +105,8 @@ class Catalogue:
 
     def indices(self, light: Quantity, scale: float, *, several: bool) -> list[str]:
         """An irradiance as a share of a clear sky's, now and over neighbouring hours and sites."""
-        title = f"Clear-sky index of {light.title.removeprefix('Irradiance from ') if several else 'the forecast'}"
+        which = light.title.removeprefix("Irradiance from ") if several else "the forecast"
+        title = f"Clear-sky index of {which.lower() if which.lower().endswith('irradiance') else which}"
         return [
             self.add(title + said, "%", "index", light.name, scale=scale, **settings)
             for said, settings in self.forms(light, shifted=True)
@@ -116,12 +118,18 @@ def _at(title: str, name: str) -> str:
     return f"{title} at {height:g} {'m' if height <= _HIGHEST_MAST else 'hPa'}" if height else title
 
 
+def _part_of_light(name: str) -> str:
+    return next((part for part, pattern in _PARTS.items() if re.search(pattern, words(name))), "")
+
+
 def _titles(columns: Mapping[str, Column]) -> dict[str, str]:
     """A kind's plain title where only one column is of that kind; else what tells them apart."""
     titles = {}
     for name, column in columns.items():
         title = TITLES.get("wind" if column.kind == "east" else column.kind, "")
-        if not title or _NOT_PLAIN.search(words(name)):
+        if column.kind == "irradiance" and (part := _part_of_light(name)):
+            title = f"{part} irradiance"
+        elif not title or _NOT_PLAIN.search(words(name)):
             title = split_unit(name)[0]
         elif column.kind in ("east", "wind", "direction") and not column.guessed:
             title = _at(title, name)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from brb_core.arrays import Bools
 from brb_core.data.building.choice import MOST_INPUTS, choose_inputs
 from brb_core.data.building.kinds import TITLES, Column
 from brb_core.data.building.offer import Offer
@@ -12,13 +13,14 @@ from brb_core.data.building.plant import with_built
 from brb_core.data.building.purpose import Verdict, judge_columns
 from brb_core.data.building.sources import Sources, find_sources
 from brb_core.data.building.steps import needed_for
+from brb_core.data.building.sun import has_nights
 from brb_core.data.clocks import from_time
 from brb_core.data.columns import require_column
 from brb_core.data.pipeline import clean_and_join, night_rows, select_and_unfold
 from brb_core.data.ranking import gives_away
 from brb_core.data.reader import Table
 from brb_core.data.reading.remarks import quoted
-from brb_core.data.recipe import Night, Recipe, Steps
+from brb_core.data.recipe import Recipe, Steps
 from brb_core.data.reshape import plant_column
 from brb_core.data.series import Ledger, Series
 from brb_core.data.splits import split_rows
@@ -28,6 +30,7 @@ from brb_core.text import counted, listing
 
 _FEWEST_ROWS = 24
 _MOST_ROWS = 12_000
+_CAUTION = 0.99  # of the rows before the test rows, since twilight and outages move where those begin
 
 
 @dataclass(frozen=True)
@@ -52,18 +55,31 @@ def _joined(tables: Sequence[Table], recipe: Recipe, steps: Steps) -> Series:
     return series.take(series.order())
 
 
-def _learnable(series: Series, recipe: Recipe, night: Night | None = None) -> Series:
+def _with_target(series: Series, recipe: Recipe) -> Bools:
+    since = recipe.steps.since
+    return np.asarray(np.isfinite(series.values(recipe.target)) & (from_time(series, since) if since else True))
+
+
+def _before_test_rows(series: Series, sources: Sources, recipe: Recipe) -> int:
+    """A moment that surely comes before the test rows, whichever rows the night and the gaps will leave out."""
+    moments, usable, share = series.moments(), _with_target(series, recipe), recipe.split.test_share
+    if not share or recipe.split.order != "time" or not usable.any():
+        return int(moments.max(initial=0))
+    left = [usable]
+    for values in map(series.values, map(sources.column, sources.steps.raw)):
+        if np.isfinite(values[usable]).mean() >= 0.5:
+            left.append(usable & (values > 0 if has_nights(series, values) else np.isfinite(values)))
+    return min(int(np.quantile(moments[rows], (1 - share) * _CAUTION)) for rows in left if rows.any())
+
+
+def _learnable(series: Series, recipe: Recipe, until: int, usable: Bools | bool = True) -> Series:
     """The rows with a target that are not for testing, at the plant's latest capacity."""
-    power, steps = series.values(recipe.target), recipe.steps
-    for change in steps.rescale:
+    power = series.values(recipe.target)
+    for change in recipe.steps.rescale:
         power = power * np.where(from_time(series, change.before), 1, change.factor)
-    usable = (
-        np.isfinite(power)
-        & ~night_rows(series, night)
-        & (from_time(series, steps.since) if steps.since else True)
-    )
-    rows = np.flatnonzero(usable)
+    rows = np.flatnonzero(_with_target(series, recipe) & usable)
     rows = np.delete(rows, split_rows(len(rows), recipe.split).test)
+    rows = rows[series.moments()[rows] <= until]
     if len(rows) < _FEWEST_ROWS or not varies(power[rows]):
         raise InputError(
             f"Too few rows: a forecast's inputs are chosen on at least {_FEWEST_ROWS} rows in which "
@@ -122,20 +138,16 @@ def learn_forecast(tables: Sequence[Table], recipe: Recipe) -> Learnt:
     sources = find_sources(tables, recipe)
     series = _joined(tables, recipe, sources.steps)
     recipe = recipe.but(target=require_column(series.names, recipe.target))
-    rows = _learnable(series, recipe)
-    verdict, last = _verdict(sources, rows, recipe), rows.moments().max()
+    until = _before_test_rows(series, sources, recipe)
+    rows = _learnable(series, recipe, until)
+    verdict = _verdict(sources, rows, recipe)
     offer = Offer(sources, rows, recipe.target, verdict.known)
-
-    def daylight(series: Series) -> Series:
-        own = _learnable(series, recipe, offer.steps.night)
-        return own.take(own.moments() <= last)
-
     series = _joined(tables, recipe, offer.steps)
-    main = offer.add_main(_spaced(daylight(series)), daylight(series))
-    rows = daylight(
-        _joined(tables, recipe, offer.steps) if apart else with_built(series, offer.steps, Ledger())
-    )
-    rows = _spaced(rows.take(np.isfinite(rows.values(main))))
+    day = ~night_rows(series, offer.steps.night)
+    rows = _learnable(series, recipe, until, day & offer.has_weather(series))
+    main = offer.add_main(_spaced(rows), rows)
+    series = _joined(tables, recipe, offer.steps) if apart else with_built(series, offer.steps, Ledger())
+    rows = _spaced(_learnable(series, recipe, until, day & np.isfinite(series.values(main))))
     candidates, named = (
         offer.candidates(rows),
         [require_column(series.names, own) for own in recipe.steps.categorical],

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from brb_core.arrays import Floats
+from brb_core.arrays import Bools, Floats
 from brb_core.data.building import sun
 from brb_core.data.building.candidates import Catalogue, Quantity, quantities
 from brb_core.data.building.choice import Candidate
@@ -105,9 +105,10 @@ class Offer:
         for own in (own for own in found if own not in lights):
             drives = not solar and (own is self._leading or own.kind == self._leading.kind == "wind")
             made = self._catalogue.means(own, shifted=drives)
-            family = "driver" if drives else "direction" if own.kind == "direction" else own.name
-            self._families |= dict.fromkeys(made, family)
-            self._drivers += made * drives
+            if drives:  # a second form of it beside the blend would take over part of the curve
+                self._drivers += made
+            else:
+                self._families |= dict.fromkeys(made, "direction" if own.kind == "direction" else own.name)
 
     @property
     def steps(self) -> Steps:
@@ -126,9 +127,13 @@ class Offer:
         self._steps = self._steps.but(place=place, night=night)
         for own in lights:
             scale = _index_scale(rows, self._light(own), place)
-            made = self._catalogue.indices(own, scale, several=len(lights) > 1)
-            self._drivers += made
-            self._families |= dict.fromkeys(made, "driver")
+            self._drivers += self._catalogue.indices(own, scale, several=len(lights) > 1)
+
+    def has_weather(self, series: Series) -> Bools:
+        """The rows, after `steps`, from which a main input can be made."""
+        if not self._drivers:
+            return np.ones(len(series), bool)
+        return np.asarray(series.frame[self._drivers].notna().any(axis=1))
 
     def add_main(self, some: Series, rows: Series) -> str:
         """Add the main input and the last measured power, and return that input's name.

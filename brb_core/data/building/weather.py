@@ -94,7 +94,11 @@ def built_in_runs(grid: Grid, steps: Steps, ledger: Ledger) -> Series:
 
 def _worked_out(step: Built, sources: Sequence[Floats], grid: Grid, clear: Floats | None) -> Floats:
     def mean(values: Floats) -> Floats:
-        return grid.mean(values, step.hours, step.sites)
+        """Where the hours hold no value, as beyond a file's end, the nearest rows stand in."""
+        means, near = grid.mean(values, step.hours, step.sites), max(grid.step / HOUR, 1)
+        if (lacking := np.isnan(means) & grid.own).any():
+            means[lacking] = grid.mean(values, (-near, near), step.sites)[lacking]
+        return means
 
     match step.how:
         case "speed":

@@ -107,6 +107,10 @@ def _raw_columns(work: Work, name: str) -> list[str]:
 def _timing(work: Work) -> None:
     choices, steps = work.choices, work.recipe.steps
     names = [name for name in work.raw_columns if name != work.recipe.target]
+
+    def name_runs(part: str, column: str | None) -> None:
+        choices.change_steps(runs=Runs.checked(**{part: column}) if column else None)
+
     ahead, issued, lead = st.columns(3)
     bound(
         partial(ahead.number_input, value=None), "The forecast is made this many hours ahead", "data-ahead",
@@ -122,6 +126,6 @@ def _timing(work: Work) -> None:
         value = getattr(steps.runs, part, None)
         bound(
             partial(place.selectbox, index=None), label, f"data-runs-{part}", value,
-            lambda name, part=part: choices.change_steps(runs=Runs(**{part: name}) if name else None),
+            partial(name_runs, part),
             options=list(dict.fromkeys([*names, *filter(None, [value])])), placeholder="None found",
         )  # fmt: skip
