@@ -92,7 +92,7 @@ def largest_gap(data: DataSet) -> float:
 def measured_samples() -> Iterator[DataSet]:
     """The measured samples, prepared as the dashboard does; the first two thirds train."""
     for sample in SAMPLES.values():
-        if sample.measured and sample.recipe:
+        if sample.measured and sample.recipe and sample.recipe.inputs:
             prepared = sample.prepare()
             X = pd.DataFrame(prepared.rows.X, columns=[v.name for v in prepared.rows.inputs])
             yield DataSet(sample.key, X, pd.Series(prepared.rows.y), len(X) * 2 // 3)

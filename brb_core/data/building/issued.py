@@ -11,6 +11,7 @@ from brb_core.data.building.steps import Runs
 from brb_core.data.categories import as_labels
 from brb_core.data.clocks import moved, wall_clock
 from brb_core.data.options import ReadOptions
+from brb_core.data.quantities import quantity_of
 from brb_core.data.reader import Table, read_table
 from brb_core.data.reading.remarks import quoted
 from brb_core.data.reading.stamps import DAY, HOUR, NO_TIME
@@ -25,7 +26,7 @@ _ISSUED = re.compile(
     r"|cycle|analysis|vintage|as of|lauf|起报|发布"
 )
 _LEAD = re.compile(
-    r"\blead|horizon(?!t)|^(?:forecast |fc |time )?step\b|^(?:fhr|fxx|fh)$|forecast (?:hour|period)|ahead|时效"
+    r"\blead|horizon(?!t)|^(?:forecast |fc |time )?step\b|^(?:fhr|fxx|fh)$|forecast (?:hour|period)|(?:hours?|days|minutes|steps) ahead|时效"
 )
 _LEAD_UNITS = {r"\bmin(?:ute)?s?\b": 1 / 60, r"\b(?:s|sec(?:ond)?s?)\b": 1 / 3600, r"\b(?:d|days?)\b": 24.0}
 _LONGEST_LEAD = 46 * DAY
@@ -109,7 +110,7 @@ def find_runs(series: Series, table: Table, stated: Runs | None = None) -> Runs 
 
 def names_lead(name: str) -> bool:
     """Whether a column of this name may say how far ahead its row was forecast."""
-    return bool(_LEAD.search(words(name))) and not re.search(r"forecast$|power|price|irrad|wind", words(name))
+    return bool(_LEAD.search(words(name))) and not quantity_of(name)
 
 
 def _later(series: Series, by: Floats) -> Series:
