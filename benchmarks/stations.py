@@ -45,10 +45,8 @@ def _errors(region: Region, table: Table, station: str, ahead: float | None) -> 
         return rmse(np.where(rows.night, 0, predicted), test.power) / CAPACITY
 
     alone = tested(table.frame.drop(columns=power))
-    if not ahead:
-        rows = {"Rule base": alone}
-    else:
-        rows = {"Rule base": tested(table.frame), "The same, given no power": alone}
+    rows = {"Rule base": tested(table.frame) if ahead else alone}
+    rows |= {"The same, given no power": alone} if ahead else {}
     errors = {name: share(model.predict(own.X), own) for name, own in rows.items()}
     return errors | {"Boosting": share(boosting.predict(rows["Rule base"].X), rows["Rule base"])}
 
@@ -56,15 +54,28 @@ def _errors(region: Region, table: Table, station: str, ahead: float | None) -> 
 def main() -> None:
     region = fleet(data_folder(__doc__))
     frame = pd.concat(own.assign(**{_STATION: name}) for name, own in region.stations.items())
-    table, results = Table(frame[frame.index >= pd.Timestamp(FIRST_DAY)]), {}
-    for title, ahead in (("Day ahead", None), ("One hour ahead", 1)):
+    whole, recent, results = Table(frame), Table(frame[frame.index >= pd.Timestamp(FIRST_DAY)]), []
+    for title, table, ahead in (
+        ("Day ahead", whole, None),
+        ("One hour ahead", whole, 1),
+        ("Day ahead, from the regional forecaster's training days alone", recent, None),
+    ):
         errors = pd.DataFrame({name: _errors(region, table, name, ahead) for name in region.stations})
         print(f"\n{title}, RMSE ÷ capacity\n{errors.assign(Mean=errors.mean(axis=1)).round(4)}", flush=True)
-        results[ahead] = errors
+        results.append(errors)
     print()
-    report("Day ahead: the rule base's RMSE ÷ capacity", results[None].loc["Rule base"].to_numpy().mean(), at_most=0.128)
+    report(
+        "Day ahead: the rule base's RMSE ÷ capacity",
+        results[0].loc["Rule base"].to_numpy().mean(),
+        at_most=0.128,
+    )
     ratios = results[1].loc["Rule base"].to_numpy() / results[1].loc["Boosting"].to_numpy()
-    report("One hour ahead: its RMSE ÷ boosting's", ratios.mean(), at_most=1, detail=f"{ratios.max():.3f} at worst")
+    report(
+        "One hour ahead: its RMSE ÷ boosting's",
+        ratios.mean(),
+        at_most=1,
+        detail=f"{ratios.max():.3f} at worst",
+    )
 
 
 if __name__ == "__main__":

@@ -127,7 +127,9 @@ def is_module_temperature(name: str, unit: str = "") -> bool:
     ----------
     name, unit : as for `quantity_of`.
     """
-    return quantity_of(name, unit) == "temperature" and bool(re.search("mod(?!el)|cell|panel|array", name.lower()))
+    return quantity_of(name, unit) == "temperature" and bool(
+        re.search("mod(?!el)|cell|panel|array", name.lower())
+    )
 
 
 def is_weather_or_unknown(name: str, unit: str = "") -> bool:

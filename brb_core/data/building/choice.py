@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from brb_core.arrays import Floats
+from brb_core.arrays import Floats, Ints
 from brb_core.data.splits import blocked_folds
 
 MOST_INPUTS = 12
 _FOLDS, _BLOCKS = 5, 4
 _MARKS, _MAIN_MARKS = 5, 10
-_WORTH_AN_INPUT = 0.002  # of the squared error
+_WORTH_AN_INPUT = 0.001  # of the squared error
+_DOUBT = 1.0  # standard errors across the folds, which are taken off a gain
 _RIDGE = 25.0  # rows' worth of belief that an input has no effect
 _ROWS_AN_INPUT = 40
 
@@ -80,27 +81,31 @@ def choose_inputs(
     trained = held.sum(axis=0) - held + np.diag(ridge)
     places = {name: curve.shape[1] + _MARKS * at + np.arange(_MARKS) for at, name in enumerate(names)}
 
-    def error(columns: np.ndarray) -> float:
+    def errors(columns: Ints) -> Floats:
+        """Each fold's squared error, fitted on the others."""
         square = (slice(None), columns[:, None], columns)
         fitted = np.linalg.solve(trained[square], trained[:, columns, -1, None])
-        squares = fitted.transpose(0, 2, 1) @ held[square] @ fitted
-        return float(
-            held[:, -1, -1].sum() - 2 * (fitted[..., 0] * held[:, columns, -1]).sum() + squares.sum()
-        )
+        squares = (fitted.transpose(0, 2, 1) @ held[square] @ fitted)[:, 0, 0]
+        return np.asarray(held[:, -1, -1] - 2 * (fitted[..., 0] * held[:, columns, -1]).sum(axis=1) + squares)
+
+    def sure_gain(trial: Floats) -> float:
+        """The share of the error that a trial removes, less what may be chance."""
+        gains = (least - trial) / max(least.mean(), 1e-12)
+        return float(gains.mean() - _DOUBT * gains.std(ddof=1) / np.sqrt(_FOLDS))
 
     used = np.arange(curve.shape[1])
-    least, most = max(error(used), 1e-12), min(most, max(2, len(power) // _ROWS_AN_INPUT))
-    chosen = {main: 1 - least / float(len(power) * power.var())}
+    least, most = errors(used), min(most, max(2, len(power) // _ROWS_AN_INPUT))
+    chosen = {main: 1 - float(least.sum() / (len(power) * power.var()))}
     while len(chosen) < most:
         families = {candidates[name].family for name in chosen}
         owed = [name for name in first if name not in chosen and name in places]
         trials = {
-            name: error(np.append(used, places[name]))
+            name: errors(np.append(used, places[name]))
             for name in owed[:1] or [name for name in names if candidates[name].family not in families]
         }
-        best = min(trials, key=lambda name: trials[name], default=None)
-        if best is None or (not owed and trials[best] > (1 - _WORTH_AN_INPUT) * least):
+        best = max(trials, key=lambda name: sure_gain(trials[name]), default=None)
+        if best is None or (not owed and sure_gain(trials[best]) < _WORTH_AN_INPUT):
             break
-        chosen[best], used = 1 - trials[best] / least, np.append(used, places[best])
-        least = max(trials[best], 1e-12)
+        chosen[best] = 1 - float(trials[best].sum() / max(least.sum(), 1e-12))
+        used, least = np.append(used, places[best]), trials[best]
     return chosen

@@ -9,6 +9,7 @@ from brb_core.data.building.plant import blend
 from brb_core.data.building.sun import on_panels
 
 _MOST_TERMS, _LEAST_WEIGHT = 5, 0.05
+_CLOUDY_SHARE = 0.6
 _MARKS = 16
 _RISE = 0.02  # of the mean slope, which a flat stretch of the curve is given so that it can be read backwards
 
@@ -93,7 +94,9 @@ def panel_angles(index: Floats, sun: Floats, power: Floats, latitude: float) -> 
     """
     from scipy.optimize import least_squares
 
-    power = power / np.abs(power).max()
+    # On clear rows the angles matter most, and the forecast's errors least.
+    clear = index >= np.quantile(index, _CLOUDY_SHARE)
+    index, sun, power = index[clear], sun[:, :, clear], power[clear] / np.abs(power).max()
 
     def angles(lean: Floats) -> tuple[float, float]:
         return min(float(np.hypot(*lean)), 90.0), float(np.degrees(np.arctan2(*lean)) % 360)

@@ -26,7 +26,8 @@ _ISSUED = re.compile(
     r"|cycle|analysis|vintage|as of|lauf|起报|发布"
 )
 _LEAD = re.compile(
-    r"\blead|horizon(?!t)|^(?:forecast |fc |time )?step\b|^(?:fhr|fxx|fh)$|forecast (?:hour|period)|(?:hours?|days|minutes|steps) ahead|时效"
+    r"\blead|horizon(?!t)|^(?:forecast |fc |time )?step\b|^(?:fhr|fxx|fh)$"
+    r"|forecast (?:hour|period)|(?:hours?|days|minutes|steps) ahead|时效"
 )
 _LEAD_UNITS = {r"\bmin(?:ute)?s?\b": 1 / 60, r"\b(?:s|sec(?:ond)?s?)\b": 1 / 3600, r"\b(?:d|days?)\b": 24.0}
 _LONGEST_LEAD = 46 * DAY

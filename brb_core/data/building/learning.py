@@ -57,7 +57,9 @@ def _joined(tables: Sequence[Table], recipe: Recipe, steps: Steps) -> Series:
 
 def _with_target(series: Series, recipe: Recipe) -> Bools:
     since = recipe.steps.since
-    return np.asarray(np.isfinite(series.values(recipe.target)) & (from_time(series, since) if since else True))
+    return np.asarray(
+        np.isfinite(series.values(recipe.target)) & (from_time(series, since) if since else True)
+    )
 
 
 def _before_test_rows(series: Series, sources: Sources, recipe: Recipe) -> int:
