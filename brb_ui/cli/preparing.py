@@ -217,7 +217,7 @@ def prepared_tables(
     fixes, notes = [*remove, *(DEFAULT_FIXES if suggest or forecasts else ())], list[str]()
     if forecasts:
         recipe, notes = learnt_recipe(
-            tables, with_value_fixes(files, recipe.but(inputs=()), fixes), asked, series
+            tables, with_value_fixes(files, recipe.but(inputs=()), fixes), asked, series, warn=warn
         )
         files = select_and_unfold(tables, recipe.steps, Ledger())
     else:

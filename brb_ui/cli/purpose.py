@@ -63,7 +63,7 @@ def is_for_forecast(asked: "Preparation") -> bool:
 
 
 def learnt_recipe(
-    tables: list["Table"], recipe: "Recipe", asked: "Preparation", series: "Series"
+    tables: list["Table"], recipe: "Recipe", asked: "Preparation", series: "Series", *, warn: bool
 ) -> tuple["Recipe", list[str]]:
     """A forecast's recipe with its inputs, and what was understood. --input names the raw columns to build from."""
     from brb_core.data.building.learning import learn_forecast
@@ -82,6 +82,6 @@ def learnt_recipe(
         learnt = learn_forecast(tables, recipe)
     except UnclearColumnsError as error:
         raise InputError(f"{error} {how}") from None
-    for question in learnt.verdict.questions:
+    for question in learnt.verdict.questions if warn else ():
         print(printable(f"Warning: {question} {how}"), file=sys.stderr)
     return learnt.recipe, learnt.verdict.notes

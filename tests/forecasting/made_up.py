@@ -59,7 +59,7 @@ def solar(days=70, truth=False):
     return _solar(days).drop(columns=[] if truth else ["forecast", "true"]).copy()
 
 
-def wind(days=50):
+def wind(days=90):
     """Raw components at two heights, with the nacelle's own reading. Wind from the north gives a quarter less."""
     random, times = (
         np.random.default_rng(1),

@@ -8,8 +8,10 @@ import pytest
 from typer.testing import CliRunner
 
 from brb_core import InputError
+from brb_core.data.building.learning import learn_forecast
 from brb_core.data.building.purpose import UnclearColumnsError
 from brb_core.data.building.steps import Runs
+from brb_core.data.recipe import Recipe
 from brb_core.data.suggest import suggest_shape
 from brb_core.evaluation.leads import errors_by_lead
 from brb_core.model.modelfile import from_json
@@ -49,9 +51,9 @@ def test_measured_weather_is_told_from_the_forecast_and_left_out(forecast, measu
 
 def test_a_column_that_says_nothing_goes_with_its_like_or_is_asked_about():
     frame = both("ghi_model", "ghi_site", temp_model="c2", temp_site="c2", humidity="c3")
-    data = learn(frame)
-    assert set(data.recipe.columns) == {"ghi_model", "temp_model"}
-    assert "Is “humidity” known in advance?" in " ".join(data.notes)
+    verdict = learn_forecast([table(frame)], Recipe(target=POWER, inputs=(), purpose="forecast")).verdict
+    assert (verdict.known, verdict.measured) == (["ghi_model", "temp_model"], ["ghi_site", "temp_site"])
+    assert "Is “humidity” known in advance?" in verdict.questions[0]
     assert "known in advance?" not in " ".join(learn(frame, known=("humidity",)).notes)
 
 

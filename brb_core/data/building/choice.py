@@ -11,7 +11,7 @@ from brb_core.data.splits import blocked_folds
 MOST_INPUTS = 12
 _FOLDS, _BLOCKS = 5, 4
 _MARKS, _MAIN_MARKS = 5, 10
-_WORTH_AN_INPUT = 0.001  # of the squared error
+_WORTH_AN_INPUT = 0.002  # of the squared error
 _DOUBT = 1.0  # standard errors across the folds, which are taken off a gain
 _RIDGE = 25.0  # rows' worth of belief that an input has no effect
 _ROWS_AN_INPUT = 40
