@@ -7,11 +7,12 @@ import pytest
 
 from brb_core import InputError
 from brb_core.data.building.choice import Candidate, choose_inputs
+from brb_core.data.building.steps import Built, Raw
 from brb_core.data.building.workings import workings_for
-from brb_core.data.new_rows import stream_new
+from brb_core.data.new_rows import prepare_new, stream_new
 from brb_core.data.prepare import prepare
 from brb_core.data.reading import delimited
-from brb_core.data.recipe import Recipe, Site
+from brb_core.data.recipe import Recipe, Site, Steps
 from brb_core.metrics import rmse
 from brb_core.services.training import fit_prepared
 from tests.data.plants import table
@@ -79,13 +80,23 @@ def test_wind_components_give_speed_direction_and_a_model_that_knows_the_wake(fa
     X = np.tile(np.median(farm.rows.X, axis=0), (2, 1))
     X[:, 0], X[:, source] = 10, (0, 180)
     assert farm_model.predict(X)[0] < 0.9 * farm_model.predict(X)[1]
-    smooth = next(
-        step
-        for step in farm.recipe.steps.built
-        if step.how == "mean" and step.hours == (-1, 1) and not step.period
+
+
+def test_means_over_hours_stop_at_gaps_and_ends_and_take_directions_as_angles():
+    times = pd.to_datetime(["2024-01-01 00:00", "2024-01-01 01:00", "2024-01-01 02:00", "2024-01-01 09:00"])
+    frame = pd.DataFrame({"x": [350.0, 10, 30, 200]}, times.rename("Time"))
+    built = [
+        Built(name="plain", how="mean", of=("x",), hours=(-1, 1)),
+        Built(name="angle", how="mean", of=("x",), hours=(-1, 1), period=360),
+        Built(name="later", how="mean", of=("x",), hours=(0.5, 1.5)),
+    ]
+    recipe = Recipe(
+        target=POWER, inputs=("plain", "angle", "later"), steps=Steps(raw={"x": Raw()}, built=built)
     )
-    expected = rebuilt(wind(), farm).workings[smooth.of[0]].rolling(3, center=True, min_periods=1).mean()
-    np.testing.assert_allclose(own[smooth.name], expected[farm.index])
+    rows = prepare_new(table(frame), recipe.inputs, POWER, recipe)
+    np.testing.assert_allclose(
+        rows.X, [[180, 0, 10], [130, 10, 30], [20, 20, 20], [200, 200, 200]], atol=1e-6
+    )
 
 
 def test_shear_is_chosen_where_it_matters():
