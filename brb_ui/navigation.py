@@ -1,15 +1,17 @@
 """The list of pages, and the frame that every page runs in."""
 
+from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
 
 import streamlit as st
 
+from brb_core.errors import InputError
 from brb_core.workspace.access import NotAllowedError
 from brb_ui import cookies, identity, signin
 from brb_ui.browser import run_script
 from brb_ui.gate import guard_downloads
-from brb_ui.messages import guarded
+from brb_ui.messages import guarded, show_confirmation
 from brb_ui.session import Context, current, establish
 from brb_ui.sidebar import show_sidebar
 
@@ -46,6 +48,8 @@ h1 { padding-block: 0 0.2rem !important; }
   background: none; color: inherit; font: inherit; font-size: 0.93rem; text-align: left; cursor: pointer; }
 .figure-menu button:is(:hover, :focus-visible) { background: #8a909933; }
 [data-testid="stTable"] :is(th, td) { font-variant-numeric: tabular-nums; }
+.st-key-plain-table table { width: 100%; margin-bottom: 1rem; font-size: 0.875rem; font-variant-numeric: tabular-nums; }
+.st-key-plain-table :is(th, td) { border-inline: 0 !important; font-weight: 400; }
 @media (max-width: 640px) {
   [data-testid="stMainBlockContainer"] { padding-inline: 0.9rem; }
   [data-testid="stSidebarNavLink"] { line-height: 2.2; }
@@ -107,3 +111,26 @@ def open_page(title: str, question: str) -> Context:
         st.title(title, anchor=False, width="content")
         st.caption(question, width="stretch")
     return current()
+
+
+def without_frame(context: Context, body: Callable[[], None]) -> None:
+    """Show a page's body, whose widgets then run it alone, as long as the frame around it still holds."""
+    framed = True
+
+    def outdated() -> bool:
+        try:
+            now = identity.actor(), context.workspace.project(context.project.id).head
+        except InputError:
+            return True
+        return now != (context.workspace.actor, context.project.head)
+
+    @st.fragment
+    def run() -> None:
+        if not framed and outdated():
+            st.rerun()
+        with guarded():
+            body()
+        show_confirmation()
+
+    run()
+    framed = False

@@ -120,12 +120,14 @@ def _across(base: RuleBase, axis: Axis) -> dict[str, Any]:
 def curve_drawing(model: Model, group: int, at: float | None, earlier: Mapping[str, Model]) -> dict[str, Any]:
     """One group's rules, as a line or as a heat map, with those of `earlier` models that differ."""
     base, has_curve = model.base, model.family.has_curve
-    rules, axes, values = base.grid(group).ravel(), base.groups[group], rule_values(base, group, at)
+    rules, axes = base.grid(group).ravel(), base.groups[group]
     effects, unit, decimals = has_curve and group > 0, base.target.unit, decimals_of(base)
     if has_curve:
         read = readings(base, at)
         says, power = np.array(sayings(base, read))[rules].tolist(), read.power[rules]
+        values = read.effect[rules] if group else power
     else:
+        values = base.expected[rules]
         says, power = [quantity(round(value, decimals), unit) for value in values], values
     held, fixed = locked(model)[rules], overruled(model)[rules]
     drawn = {
@@ -152,10 +154,15 @@ def curve_drawing(model: Model, group: int, at: float | None, earlier: Mapping[s
         rows = [label.rpartition(" | ")[0] for label in short_labels(base, group)[:: len(axes[-1])]]
         title = " | ".join(base.variable(axis).heading for axis in axes[:-1])
         return drawn | {"map": {"title": title, "rows": rows, "columns": base.places(axes[-1])}}
-    lines, seen = [], [(axes[0].references, values)]
+    lines, seen, models = [], [(axes[0].references, values)], {id(model)}
     for name, other in earlier.items():
-        if other.base.family != base.family or not same_inputs(base, other.base, group):
+        if (
+            id(other) in models
+            or other.base.family != base.family
+            or not same_inputs(base, other.base, group)
+        ):
             continue
+        models.add(id(other))
         (axis,), own = other.base.groups[group], rule_values(other.base, group, at)
         if not any(
             marks == axis.references and np.allclose(own, y, atol=10.0**-decimals) for marks, y in seen

@@ -2,7 +2,7 @@
 
 import numpy as np
 import plotly.graph_objects as go
-from plotly.colors import sample_colorscale
+from plotly.colors import make_colorscale, sample_colorscale, sequential
 
 from brb_core.arrays import Floats, Ints
 from brb_ui.safe import plain
@@ -20,11 +20,12 @@ GREY, FAINT = "#8a9099", "rgba(138,144,153,0.35)"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GOLD, GREY)
 PREDICTED, ACTUAL = BLUE, ORANGE
 MAX_POINTS = 2_000
+_GRADES = make_colorscale(sequential.Viridis)  # by name, every call would search all of Plotly's scales
 
 
 def grade_colours(count: int) -> list[str]:
     """The ordered scale for grades, from low to high."""
-    return list(sample_colorscale("Viridis", np.linspace(0.14, 0.96, count).tolist()))
+    return list(sample_colorscale(_GRADES, np.linspace(0.14, 0.96, count).tolist()))
 
 
 def tint(colour: str, opacity: float) -> str:

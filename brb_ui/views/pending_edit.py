@@ -18,7 +18,7 @@ from brb_ui.safe import md
 from brb_ui.scrolling import reveal
 from brb_ui.session import Context
 from brb_ui.views.rules import point
-from brb_ui.widgets import chart, spelt_out, text_table
+from brb_ui.widgets import chart, spelt_out
 
 
 @dataclass(frozen=True)
@@ -153,20 +153,20 @@ def _errors(seen: Preview, revisions: dict[str, int], heading: str, rows: str) -
     if not seen.errors:
         st.markdown("This model has no data, so there are no errors to compare.")
         return
-    st.markdown(
-        f"It changes the prediction on **{seen.touched:,}** of {seen.rows:,} {rows} rows. {spelt_out('RMSE')}"
-    )
-    parts = {"All rows": "all_rows", "Rows touched": "touched_rows"}
-    text_table(
-        {heading: part}
-        | {
-            name.title() + (f" (rev. {revisions[name]})" if name in revisions else ""): number(
-                getattr(errors, field)
-            )
-            for name, errors in seen.errors.items()
-        }
-        for part, field in parts.items()
-    )
+    names = [
+        name.title() + (f" (rev. {revisions[name]})" if name in revisions else "") for name in seen.errors
+    ]
+    lines = [
+        [md(heading), *names],
+        [":--", *["--:"] * len(names)],
+        ["All rows", *(number(errors.all_rows) for errors in seen.errors.values())],
+        ["Rows touched", *(number(errors.touched_rows) for errors in seen.errors.values())],
+    ]
+    with st.container(key="plain-table"):  # one piece of Markdown shows much sooner than a table of twelve
+        st.markdown(
+            f"It changes the prediction on **{seen.touched:,}** of {seen.rows:,} {rows} rows. "
+            f"{spelt_out('RMSE')}\n\n" + "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        )
 
 
 def _decide(context: Context, started: Context, pending: PendingEdit, seen: Preview) -> None:

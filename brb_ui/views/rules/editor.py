@@ -66,7 +66,7 @@ def show(context: Context, group: int) -> None:
             st.button("Show all rules", on_click=partial(overview.select, context, group, [], opened=False))
         if len(opened) == 1:
             st.markdown(md(sentence(base, opened[0], at)))
-    key = f"table-{slot}-{in_words}-{at}-{len(opened)}-{st.session_state.get('selections', 0)}"
+    key = _table_key(f"{context.key}-{group}-{in_words}-{at}-{len(opened)}", slot)
     frame, columns = _frame(model, group, typed.numbers if typed else _numbers(base), selected)
     if in_words:
         own, shown = sayings.columns(base, group, at)
@@ -96,6 +96,22 @@ def show(context: Context, group: int) -> None:
             "Every reliability is 1, so the weights cancel and changing one has no effect. Lower a reliability first.",
             icon=":material/info:",
         )
+
+
+def _table_key(shape: str, slot: str) -> str:
+    """A table goes on showing what was typed into it, so it starts afresh when the rules or the selection change.
+
+    One with nothing typed just takes the new numbers, which costs the browser far less.
+    """
+    shows = slot, st.session_state.get("selections", 0)
+    showed, number = st.session_state.get("table-shows", (shows, 0))
+    key = f"table-{shape}-{number}"
+    if showed != shows and (
+        st.session_state.get(key, {}).get("edited_rows") or f"taken-{key}" in st.session_state
+    ):
+        number += 1
+    st.session_state["table-shows"] = shows, number
+    return f"table-{shape}-{number}"
 
 
 def _narrow(columns: dict[str, Any], shown: list[str], grades: int) -> None:

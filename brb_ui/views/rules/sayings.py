@@ -20,15 +20,10 @@ from brb_ui.views import pending_edit
 from brb_ui.views.rules import point
 
 
-def said(base: RuleBase, at: float | None) -> list[str]:
-    """What each rule says. One that is switched off has no effect."""
-    words = sayings(base, readings(base, at))
-    return [own if on else "no effect" for own, on in zip(words, base.active, strict=True)]
-
-
 def _values(base: RuleBase, at: float | None) -> dict[str, Any]:
     read, decimals = readings(base, at), decimals_of(base)
     return {
+        "says": np.where(base.active, sayings(base, read), "no effect"),
         "power": read.power.round(decimals) + 0.0,  # not −0
         "effect": read.effect.round(decimals) + 0.0,
         "percent": read.percent.round(1) + 0.0,
@@ -51,7 +46,7 @@ def columns(base: RuleBase, group: int, at: float | None) -> tuple[pd.DataFrame,
             "effect": config.NumberColumn(titled("Effect", unit), format=amount, help=tip, width=100),
         }
     values = _values(base, at)
-    table = {name: values[name][rules] for name in shown} | {"says": np.array(said(base, at))[rules]}
+    table = {name: values[name][rules] for name in (*shown, "says")}
     return pd.DataFrame(table), shown | {"says": config.TextColumn("Says", width=190)}
 
 
