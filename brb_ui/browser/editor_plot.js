@@ -114,19 +114,7 @@ function place(handle, left, top) {
 
 /** The button that figure_menu.js turns into the charts' download menu. */
 function downloadButton(plot, titles, rows) {
-  const picture = async (format, pixels) => {
-    const svg = plot.querySelector("svg").cloneNode(true);
-    set(svg, { color: "#111", "font-family": "Arial, Helvetica, sans-serif" });
-    svg.prepend(shape(svg, "rect", { width: "100%", height: "100%", fill: "#fff" }));
-    const text = new XMLSerializer().serializeToString(svg);
-    if (format === "svg") return text;
-    const image = Object.assign(new Image(), { src: `data:image/svg+xml,${encodeURIComponent(text)}` });
-    await image.decode();
-    const canvas = html("canvas", { width: pixels, height: Math.round((pixels * image.height) / image.width) });
-    canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height);
-    return canvas.toDataURL().split(",")[1];
-  };
-  const figure = { titles, picture, rows };
+  const figure = { titles, rows, svg: () => plot.querySelector("svg").cloneNode(true) };
   return html("button", { textContent: "Download", figure });
 }
 

@@ -60,7 +60,7 @@ function openMenu(button) {
 
 export default function () {
   const intercept = (event) => {
-    const [target] = event.composedPath(); // an editor's button brings its own `figure`; see editor_plot.js
+    const [target] = event.composedPath(); // the button of a picture of our own brings its `figure`
     const button = target.figure ? target : target.closest?.('.modebar-btn[data-title^="Download plot"]');
     if (!button) return;
     event.stopPropagation();

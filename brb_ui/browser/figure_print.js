@@ -1,4 +1,5 @@
-// A Plotly chart as a picture for paper: dark text on white, whatever the page's theme.
+// A chart as a picture for paper: dark text on white, whatever the page's theme.
+// It is Plotly's, or a `figure` of our own: { titles, svg(), rows() }.
 
 const PRINT_PIXELS = 2400;
 const PRINT_DOTS_PER_INCH = 350;
@@ -18,9 +19,23 @@ const PRINT_TEMPLATE = {
   },
 };
 
+async function printedSvg(svg, format) {
+  svg.setAttribute("color", "#111");
+  svg.setAttribute("font-family", PRINT_TEMPLATE.layout.font.family);
+  svg.insertAdjacentHTML("afterbegin", '<rect width="100%" height="100%" fill="#fff"/>');
+  const text = new XMLSerializer().serializeToString(svg);
+  if (format === "svg") return text;
+  const image = Object.assign(new Image(), { src: `data:image/svg+xml,${encodeURIComponent(text)}` });
+  await image.decode();
+  const size = { width: PRINT_PIXELS, height: Math.round((PRINT_PIXELS * image.height) / image.width) };
+  const canvas = Object.assign(document.createElement("canvas"), size);
+  canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height);
+  return canvas.toDataURL().split(",")[1];
+}
+
 /** The chart as it stands, zoom and hidden series included, at a size whose text suits a page's width. */
 async function printed(plot, format) {
-  if (plot.picture) return plot.picture(format, PRINT_PIXELS);
+  if (plot.svg) return printedSvg(plot.svg(), format);
   const width = Math.round(Math.min(Math.max(plot._fullLayout.width, 600), 860));
   const height = Math.round(Math.max(plot._fullLayout.height, 0.45 * width));
   const margin = { ...plot.layout.margin };

@@ -181,7 +181,11 @@ class Visitor:
         """Download a chart as "SVG", "PNG" or "CSV" from its toolbar."""
         plot = self.main.locator(".js-plotly-plot").nth(chart)
         plot.hover()
-        plot.get_by_role("button", name="Download plot").click()
+        return self.download_picture(kind, plot.get_by_role("button", name="Download plot"))
+
+    def download_picture(self, kind, button=None):
+        """The same from a `button`; by default that of an editor or the Trace picture."""
+        (button or self.main.get_by_role("button", name="Download", exact=True)).click()
         with self.page.expect_download() as started:
             self.page.get_by_role("menuitem", name=kind).click()
         return Path(started.value.path()).read_bytes()

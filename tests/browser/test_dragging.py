@@ -107,10 +107,7 @@ def test_locks_touch_statements_maps_and_marks(project, browser, server, workspa
     assert moves(workspace, project, 4)[RULE] < -40
 
     for kind, start in (("SVG", b"<svg"), ("PNG", b"\x89PNG"), ("CSV", b"\xef\xbb\xbfSeries,Wind speed")):
-        visitor.main.get_by_role("button", name="Download", exact=True).click()
-        with visitor.page.expect_download() as started:
-            visitor.page.get_by_role("menuitem", name=kind).click()
-        assert started.value.path().read_bytes().startswith(start)
+        assert visitor.download_picture(kind).startswith(start)
 
     table = next(group for group, axes in enumerate(model.base.groups) if len(axes) == 2)
     cell = model.base.starts[table] + 4

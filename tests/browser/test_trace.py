@@ -1,7 +1,11 @@
 """The picture of a prediction, the lesson's moving parts, and the paper's sample."""
 
+import io
 import re
+from xml.etree import ElementTree
 
+import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from tests.core.test_walkthrough import agrees
@@ -18,6 +22,19 @@ HEIGHTS = "bars => bars.map(bar => bar.offsetHeight)"
 
 def fits(visitor):
     return visitor.main.evaluate("main => main.scrollWidth <= main.clientWidth")
+
+
+def check_downloads(visitor, picture):
+    svg, png, csv = (visitor.download_picture(kind) for kind in ("SVG", "PNG", "CSV"))
+    drawn = ElementTree.fromstring(svg)
+    assert {part.tag.rpartition("}")[2] for part in drawn} == {"rect", "line", "text"}
+    estimate = picture.locator(".estimate").text_content()
+    assert {estimate, *picture.locator(".result").all_text_contents()} <= {part.text for part in drawn}
+    assert int(drawn.get("width")) > 900 and int.from_bytes(png[16:20]) == 2400 and b"pHYs" in png[:50]
+    rows = pd.read_csv(io.BytesIO(csv))
+    assert rows[rows["Series"] == "Estimate so far"]["Value"].iloc[1] == estimate
+    fused = rows[rows["Series"] == "Fused so far"].astype({"Value": float}).groupby("Piece")["Value"].sum()
+    assert list(fused) == pytest.approx([1] * picture.locator(".piece").count())
 
 
 def test_the_picture_steps_plays_and_keeps_its_place_on_a_phone(project, visitor):
@@ -38,7 +55,8 @@ def test_the_picture_steps_plays_and_keeps_its_place_on_a_phone(project, visitor
 
     picture.locator(".piece").nth(1).click()
     expect(visitor.page).to_have_url(re.compile("tab=step-by-step.*step=piece-2"))
-    visitor.settle().main.locator(".st-key-step-later button").locator("visible=true").click()
+    check_downloads(visitor.settle(), picture)
+    visitor.main.locator(".st-key-step-later button").locator("visible=true").click()
     expect(visitor.page).to_have_url(re.compile("row=10"))
     visitor.settle().page.reload()
     expect(picture).to_have_attribute("data-scene", "piece-2")

@@ -4,8 +4,6 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,16 +15,12 @@ from brb_core.explain.working import piece_name
 from brb_core.families import family_named
 from brb_core.rules.rulebase import Axis, RuleBase
 from brb_core.text import number
+from brb_ui.browser import show_component
 from brb_ui.charts.style import grade_colours
 
 
-@cache
-def _file(suffix: str) -> str:
-    return Path(__file__).with_suffix(suffix).read_text(encoding="utf-8")
-
-
 def drawing(base: RuleBase, traced: Trace, scenes: Sequence[Scene], combination: int = 0) -> dict[str, Any]:
-    """Everything that picture.js draws, as plain values. It writes all text as text."""
+    """Everything that trace_picture.js draws, as plain values. It writes all text as text."""
     grades = zip(base.grade_names, base.grades.tolist(), grade_colours(len(base.grades)), strict=True)
     drawn = {
         "grades": [{"name": name, "value": number(at), "colour": colour} for name, at, colour in grades],
@@ -96,6 +90,8 @@ def show_picture(drawn: Mapping[str, Any], key: str, first: str, *, working_only
         if scene in [own["key"] for own in json.loads(drawn["walk"])["scenes"]]:
             st.query_params[key] = scene
 
-    picture = st.components.v2.component("trace_picture", css=_file(".css"), js=_file(".js"))
     shown = {"scene": st.query_params.get(key), "first": first, "workingOnly": working_only}
-    picture(key=f"picture-{key}", data={**drawn, **shown}, on_scene_change=follow)
+    show_component(
+        "traced_svg", "trace_picture", style="trace_picture", key=f"picture-{key}", data={**drawn, **shown},
+        on_scene_change=follow,
+    )  # fmt: skip

@@ -1,4 +1,5 @@
-// Draws what picture.py prepares. Nothing is calculated here, and all text is set as text.
+// Draws what views/trace/picture.py prepares. It follows traced_svg.js.
+// Nothing is calculated here, and all text is set as text.
 
 const SECONDS_A_SCENE = 1.8;
 const OPERATORS = ["+", "−", "×", "="];
@@ -75,9 +76,10 @@ function rowsOf(pieces, grades, choose) {
     const repeated = k > 0 && JSON.stringify(piece.inputs) === JSON.stringify(pieces[k - 1].inputs);
     const row = div("piece",
       div("cell", ...(repeated ? [span("faint", "The same inputs")] : piece.inputs.map(inputOf))),
-      div("cell arrow rules", ...piece.rules.map(ruleOf)),
-      div("cell arrow evidence", smallBars(piece.beliefs, grades), span("note", piece.trust)),
-      div("cell arrow fused", smallBars(piece.fused, grades), span("note", piece.value)));
+      div("cell arrow rules", span("onward", "›"), ...piece.rules.map(ruleOf)),
+      div("cell arrow evidence", span("onward", "›"), smallBars(piece.beliefs, grades), span("note", piece.trust)),
+      div("cell arrow fused", span("onward", "›"), smallBars(piece.fused, grades), span("note", piece.value),
+        k + 1 < pieces.length ? span("downward", "↓") : ""));
     row.onclick = () => choose(k);
     return row;
   });
@@ -97,7 +99,7 @@ function beliefChart({ grades, scenes, stages, target }, pick) {
     node.onclick = () => n < count && pick(n);
     return { ...parts, bar, node, name: grade.name };
   });
-  const pointer = span("pointer");
+  const pointer = span("pointer", "▲");
   const estimate = element("b", "estimate");
   const key = span("key", span("before"), "before ", span("own"), "this piece");
   const node = div("beliefs",
@@ -125,6 +127,33 @@ function beliefChart({ grades, scenes, stages, target }, pick) {
   return { node, show };
 }
 
+// Every mark of the walk, whichever scene is on show.
+function csvRows({ stages, scenes, grades }) {
+  const names = [...grades.map((grade) => grade.name), "Ignorance"];
+  const beliefs = (Series, values) => values.map((Value, n) => ({ Series, Of: names[n], Value }));
+  const pieces = stages.flatMap((own, stage) => own.flatMap((piece) => [
+    ...piece.inputs.map(({ name, value }) => ({ Series: "Input", Of: name, Value: value })),
+    ...piece.rules.map(({ number, label, match }) => ({ Series: "Match", Of: `Rule ${number}: ${label}`, Value: match })),
+    ...beliefs("Evidence", piece.beliefs),
+    ...beliefs("Fused so far", piece.fused),
+    { Series: "Estimate so far", Value: piece.value },
+  ].map((row) => ({ Stage: stage + 1, Piece: piece.name, ...row }))));
+  return [...pieces, ...beliefs("Result", scenes.at(-1).beliefs), { Series: "Prediction", Value: scenes.at(-1).value }];
+}
+
+/** One scene for paper. It is laid out afresh, out of sight, so that neither the theme nor the screen shows in it. */
+function sceneSvg(host, walk, key, grade) {
+  const view = build(walk, () => {});
+  const paper = host.appendChild(div("paper", view.node));
+  try {
+    view.open(key);
+    view.pick(grade);
+    return tracedSvg(view.node);
+  } finally {
+    paper.remove();
+  }
+}
+
 function build(walk, tell) {
   const { scenes, stages, grades } = walk;
   const final = scenes.at(-1).beliefs.slice(0, grades.length);
@@ -142,7 +171,13 @@ function build(walk, tell) {
   const heads = ["Input", "Rules and match", "Evidence", "Fused so far"].map((text) => span("", text));
   const chart = beliefChart(walk, pick);
   const said = Object.assign(div("said", title, " ", sentence), { ariaLive: "polite" });
-  const legend = div("legend faint", `${walk.legend} Choose a row to see it fused.`);
+  const figure = { // figure_menu.js turns its button into the charts' download menu
+    get titles() { return [scenes[at].key]; },
+    svg: () => sceneSvg(node.getRootNode(), walk, scenes[at].key, grade),
+    rows: () => csvRows(walk),
+  };
+  const download = Object.assign(element("button", "", "Download"), { figure });
+  const legend = div("legend", span("faint", walk.legend, span("hint", " Choose a row to see it fused.")), download);
   const node = div("picture",
     div("controls", back, play, next, slider), said,
     div("left", div("heads faint", ...heads), ledger, legend), chart.node, div("working", chooser, parts));
@@ -173,7 +208,7 @@ function build(walk, tell) {
     });
     const row = rows[scene.piece ?? (scene.reached === 4 ? rows.length - 1 : 0)];
     ledger.scrollTop = row.offsetTop - (ledger.clientHeight - row.offsetHeight) / 2;
-    title.textContent = `${at + 1}/${scenes.length}. ${scene.title}.`;
+    title.replaceChildren(span("hint", `${at + 1}/${scenes.length}. `), `${scene.title}.`);
     sentence.textContent = scene.sentence;
     Object.assign(slider, { value: at, ariaValueText: scene.title });
     [back.ariaDisabled, next.ariaDisabled] = [at === 0, at === scenes.length - 1];
