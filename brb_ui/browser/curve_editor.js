@@ -167,7 +167,7 @@ function curveEditor(root, send) {
       return html("button", { textContent, title: `${tip}. This saves a statement, and any pending edit.`, onclick: () => finish(kind) });
     });
     offers = html("span", {}, "State that it: ", ...buttons.flatMap((button) => [button, " "]));
-    bar.replaceChildren(status, offers, downloadButton(plot, [drawn.title, drawn.x.title], csvRows));
+    bar.replaceChildren(status, offers, downloadButton(plot, [drawn.title, drawn.x.title], csvRows, drawn.statements));
     said.replaceChildren(...statementList(drawn.statements));
     update();
     if (focused) picture.handles[focus].focus({ preventScroll: true });

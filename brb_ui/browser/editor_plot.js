@@ -113,9 +113,18 @@ function place(handle, left, top) {
 }
 
 /** The button that figure_menu.js turns into the charts' download menu. */
-function downloadButton(plot, titles, rows) {
-  const figure = { titles, rows, svg: () => plot.querySelector("svg").cloneNode(true) };
-  return html("button", { textContent: "Download", figure });
+function downloadButton(plot, titles, rows, statements) {
+  function svg() {
+    const copy = plot.querySelector("svg").cloneNode(true);
+    let [width, height] = ["width", "height"].map((name) => Number(copy.getAttribute(name)));
+    const lines = new RegExp(`\\S.{0,${Math.floor(width / 6.5)}}(?=\\s|$)|\\S+`, "g");
+    statements.forEach(({ text }, n) => { // the key to the numbered strips
+      label(copy, 10, height + 16, n + 1, { fill: GREEN, "font-weight": 700 });
+      for (const line of text.match(lines)) label(copy, 22, (height += 16), line, { "text-anchor": "start" });
+    });
+    return set(copy, { height: height + 6, viewBox: `0 0 ${width} ${height + 6}` });
+  }
+  return html("button", { textContent: "Download", figure: { titles, rows, svg } });
 }
 
 /** A component's default export. `create(root, send)` returns `{ show(drawn), draw() }`, and is called once. */

@@ -122,7 +122,7 @@ function marksEditor(root, send) {
     );
     marks[0].handle.tabIndex = 0;
     const rows = () => marks.map(({ name, value }) => ({ Series: name, [drawn.x.title]: value }));
-    bar.replaceChildren(status, downloadButton(plot, [drawn.x.title], rows));
+    bar.replaceChildren(status, downloadButton(plot, [drawn.x.title], rows, drawn.statements));
     said.replaceChildren(...statementList(drawn.statements));
     update();
     if (marks[focused]) focusOn(focused);

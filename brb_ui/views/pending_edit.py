@@ -164,7 +164,7 @@ def _errors(seen: Preview, revisions: dict[str, int], heading: str, rows: str) -
     ]
     with st.container(key="plain-table"):  # one piece of Markdown shows much sooner than a table of twelve
         st.markdown(
-            f"It changes the prediction on **{seen.touched:,}** of {seen.rows:,} {rows} rows. "
+            f"This edit changes the prediction on **{seen.touched:,}** of {seen.rows:,} {rows} rows. "
             f"{spelt_out('RMSE')}\n\n" + "\n".join(f"| {' | '.join(line)} |" for line in lines)
         )
 
