@@ -11,7 +11,7 @@ from brb_core.editing.outcome import decimals_of
 from brb_core.editing.stretches import statement_kinds
 from brb_core.explain.table import sayings
 from brb_core.families import family_named
-from brb_core.families.curve_reading import readings, with_groups
+from brb_core.families.curve_reading import readings
 from brb_core.model.model import Model
 from brb_core.rules.rulebase import Axis, RuleBase
 from brb_core.rules.statements import Claim, Curve, Effect, Fixed, Point, Trend, category_codes, ends_of
@@ -56,7 +56,7 @@ def _span(variable: Variable, axis: Axis) -> tuple[float, float]:
 
 
 def density(model: Model, group: int, at: float | None, data: TrainingData) -> dict[str, Any]:
-    """The training rows as shaded cells. Behind an effect: what the other rules leave over, near the point."""
+    """The training rows as shaded cells. Behind an effect, rows near the point: the effect plus their errors."""
     base, data = model.base, data.spaced(_DENSITY_ROWS)
     (axis,), name = base.groups[group], "Training rows"
     x, y = data.column(axis.source), data.y
@@ -66,9 +66,11 @@ def density(model: Model, group: int, at: float | None, data: TrainingData) -> d
         near = (gaps <= np.quantile(gaps, _NEAR)) & ~model.family.fixed_rows(base, data.X)
         if not near.any():
             return {}
-        others = with_groups(base, [g for g in range(len(base.groups)) if g != group])
-        x, y = x[near], y[near] - model.family.predict(others, data.X[near])
-        ends, name = tuple(np.quantile(y, [0.02, 0.98])), "Nearby rows, less the other rules"
+        effects, errors = rule_values(base, group, at), y[near] - model.predict(data.X[near])
+        x, name = x[near], "Nearby rows"
+        y = np.interp(x, axis.references, effects, period=base.variable(axis).period) + errors
+        below, above = np.quantile(errors, [0.02, 0.98])
+        ends = (effects.min() + min(below, 0), effects.max() + max(above, 0))
     variable = base.variable(axis)
     across = 3 * len(axis) if variable.categories else _CELLS[0]
     counts, xs, ys = np.histogram2d(x, y, (across, _CELLS[1]), (_span(variable, axis), ends))

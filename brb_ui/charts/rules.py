@@ -86,7 +86,9 @@ def paired_beliefs_chart(bases: Mapping[str, RuleBase], group: int, height: int)
     ]
     title = " | ".join(first.variable(axis).heading for axis in first.groups[group])
     drawn = figure(bars, title, "Belief", height=height, barmode="stack", bargap=0.12)
-    return drawn.update_xaxes(tickangle=0, tickfont_size=11).update_yaxes(range=[0, 1])
+    return drawn.update_xaxes(
+        tickangle=0, tickfont_size=11, title_standoff=18, showdividers=False
+    ).update_yaxes(range=[0, 1])
 
 
 def response_chart(

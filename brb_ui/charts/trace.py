@@ -157,6 +157,7 @@ def belief_rows_chart(
             text=[f"{value:.2f}" if value >= 0.05 else "" for value in values],
             textposition="inside",
             insidetextanchor="middle",
+            textangle=0,
             hovertemplate="%{fullData.name}: %{x:.4f}<extra></extra>",
         )
         for name, values, colour in layers

@@ -58,7 +58,10 @@ def test_a_dragged_point_moves_the_prediction_by_that_amount(project, visitor, w
     assert drawn > start + 50
     note = visitor.sees("Rows touched").page.get_by_label("Note for the history").get_attribute("placeholder")
     amount = float(re.search(r"by \+(\d+) kW", note)[1])
-    visitor.sees(f"(+{amount:.0f} kW)").press("Apply").sees("Saved as revision 2")
+    table = visitor.sees(f"(+{amount:.0f} kW)").settle().main.get_by_test_id("stDataFrame")
+    table.scroll_into_view_if_needed()
+    expect(table.locator("tbody tr").nth(RULE)).to_contain_text(f"{value(handle(visitor, RULE)):,.0f} kW")
+    visitor.press("Apply").sees("Saved as revision 2")
     visitor.page.reload()
     visitor.settle()
     assert value(handle(visitor, RULE)) == pytest.approx(drawn, abs=(drawn - start) / 9)  # one pixel

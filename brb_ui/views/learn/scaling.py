@@ -46,7 +46,7 @@ def jumps() -> None:
     chart(
         response_chart(
             rows.inputs[0], rows.target, values, curves, rows=(rows.X[::3, 0], rows.y[::3]), height=270
-        )
+        ).update_layout(legend_itemsizing="constant")
     )
     _numbers({"Fixed intervals": fixed, "Fuzzy": fuzzy}, len(rows))
 

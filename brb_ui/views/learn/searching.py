@@ -164,7 +164,7 @@ def _animation(generations: list[Generation]) -> go.Figure:
         ],
         sliders=[
             below | {"x": 0.18, "len": 0.82, "pad": {"t": 46}, "steps": steps, "ticklen": 0, "minorticklen": 0}
-            | {"font": {"color": "rgba(0,0,0,0)", "size": 1}}
+            | {"font": {"color": "rgba(0,0,0,0)", "size": 1}, "bgcolor": GREY, "borderwidth": 0}
             | {"currentvalue": {"prefix": "Generation ", "font": {"color": GREY, "size": 14}}}
         ],
     )  # fmt: skip

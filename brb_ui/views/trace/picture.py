@@ -66,10 +66,17 @@ def _piece(base: RuleBase, step: Step, readings: Mapping[str, Match]) -> dict[st
             for k, (rule, degrees) in enumerate(zip(step.rules, step.degrees, strict=True))
         ],
         "beliefs": [*step.beliefs, step.unassigned],
-        "trust": step.says or f"w\u00a0{number(step.weight, 2)}, r\u00a0{number(step.reliability, 2)}",
+        "trust": _unbroken(step.says)
+        or f"w\u00a0{number(step.weight, 2)}, r\u00a0{number(step.reliability, 2)}",
         "fused": [*step.fused_beliefs, step.ignorance],
         "value": written_value(base, step.value),
     }
+
+
+def _unbroken(saying: str) -> str:
+    """A line may break before the bracket in "4% less (35 kW)", and not inside it."""
+    before, bracket, inside = saying.partition("(")
+    return before + bracket + inside.replace(" ", "\u00a0")
 
 
 def _ruler(base: RuleBase, axis: Axis, reading: Match) -> dict[str, Any]:
