@@ -67,7 +67,7 @@ def serving(command: Callable[[int], list[str]], log: Path) -> Iterator[str]:
                 if knock.connect_ex(("127.0.0.1", port)) == 0:
                     yield f"http://127.0.0.1:{port}"
                     return
-            time.sleep(0.1)
+            time.sleep(0.02)
         sys.exit(log.read_text())
     finally:
         server.kill()
