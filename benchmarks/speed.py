@@ -53,13 +53,10 @@ def paper_sized_run(source: DataSet) -> None:
 
     paper = PRESETS["DD-IBRB paper"]
     goal = error_after(paper)
-    meaoo, plain = seconds(lambda: error_after(paper), 3), 54_000 * plain_evaluation_seconds(base, data)
-    report(
-        "54,000 NumPy evaluations ÷ meaoo 180 × 300",
-        plain / meaoo,
-        at_least=20,
-        detail=f"{plain:.1f} s, {meaoo:.2f} s",
-    )
+    for run in range(1, 6):
+        meaoo, plain = seconds(lambda: error_after(paper), 3), 54_000 * plain_evaluation_seconds(base, data)
+        measure = f"54,000 NumPy evaluations ÷ meaoo 180 × 300, run {run}"
+        report(measure, plain / meaoo, at_least=25, detail=f"{plain:.1f} s, {meaoo:.2f} s")
     steps = next(
         n for n in (25, 50, 100, 200, 400, 800, 3000) if error_after(TrainSettings(iterations=n)) <= goal
     )

@@ -23,7 +23,8 @@ _ROWS_WITHOUT_NUMBA = 500_000  # NumPy matches or fuses so many in about the tim
 
 _rows_done = 0
 _preparing = threading.RLock()
-_listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
+_watchers: list[Callable[[str, bool], None]] = []
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
 class Kernel:
@@ -32,11 +33,12 @@ class Kernel:
     Parameters
     ----------
     function : the source, which stays available as `py_func`.
+    fused : whether a multiplication and an addition may become one instruction.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], *, fused: bool = False) -> None:
         update_wrapper(self, function)
-        self.py_func = function
+        self.py_func, self._fused = function, fused
         self._dispatcher: Any = None
 
     @property
@@ -44,7 +46,7 @@ class Kernel:
         """Numba's function. With no writable place for its cache, it is compiled in each process."""
         if self._dispatcher is None:
             with _preparing:
-                self._dispatcher = self._dispatcher or _dispatcher_of(self.py_func)
+                self._dispatcher = self._dispatcher or _dispatcher_of(self.py_func, self._fused)
         return self._dispatcher
 
     @property
@@ -60,6 +62,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, Kernel(function))
 
 
+def fused_kernel(function: Function) -> Function:
+    """A `kernel` that multiplies and adds in one instruction. Its last bit then depends on the processor."""
+    return cast(Function, Kernel(function, fused=True))
+
+
 def worth_compiling(rows: int) -> bool:
     """Whether to run a kernel, or NumPy code that gives the very same numbers and needs no numba.
 
@@ -72,17 +79,31 @@ def worth_compiling(rows: int) -> bool:
     return _rows_done > _ROWS_WITHOUT_NUMBA or _numba.cache_info().currsize > 0
 
 
+def prefer_kernels() -> None:
+    """Load numba now, and run kernels for any number of rows from here on. It pays in a long-lived process."""
+    _numba()
+
+
 @cache
 def _numba() -> Any:
     """Numba, set to announce what it compiles."""
     import numba
     from numba.core import event
 
+    steps = counter(1)
+
     class Announcer(event.Listener):  # type: ignore[misc]
         def on_start(self, started: event.Event) -> None:
             function = started.data["dispatcher"].py_func
-            if (announce := _listener.get()) and function.__module__.startswith("brb_core"):
-                announce()
+            if function.__module__.startswith("brb_core"):
+                sentence, tell = (
+                    f"Compiling for this computer, needed only once: step {next(steps)}",
+                    _listener.get(),
+                )
+                for watcher in list(_watchers):
+                    watcher(sentence, tell is not None)
+                if tell:
+                    tell(sentence)
 
         def on_end(self, ended: event.Event) -> None:
             """Only the start of a compilation is announced."""
@@ -91,8 +112,10 @@ def _numba() -> Any:
     return numba
 
 
-def _dispatcher_of(function: Callable[..., Any]) -> Any:
-    dispatcher = _numba().njit(nogil=True, error_model="numpy")(function)
+def _dispatcher_of(function: Callable[..., Any], fused: bool) -> Any:
+    dispatcher = _numba().njit(nogil=True, error_model="numpy", fastmath={"contract"} if fused else False)(
+        function
+    )
     if dispatcher is function:  # NUMBA_DISABLE_JIT is set
         return function
     try:
@@ -136,9 +159,18 @@ def in_chunks(work: Callable[[slice], None], count: int, size: int) -> None:
 @contextmanager
 def announce_compiling(tell: Callable[[str], None]) -> Iterator[None]:
     """Call `tell` with a sentence whenever this thread has to compile a kernel."""
-    steps = counter(1)
-    token = _listener.set(lambda: tell(f"Compiling for this computer, needed only once: step {next(steps)}"))
+    token = _listener.set(tell)
     try:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def watch_compiling(tell: Callable[[str, bool], None]) -> Iterator[None]:
+    """Call `tell` from any thread that has to compile: with a sentence, and whether that thread announces it."""
+    _watchers.append(tell)
+    try:
+        yield
+    finally:
+        _watchers.remove(tell)

@@ -112,7 +112,8 @@ def visit() -> Visit:
     else:
         name = " ".join(cookies.recall("author").split())[:NAME_LENGTH]
         name = name or ("Guest" if classroom() else local_actor().name)
-        found = Visit(session, proof_in({"brb_visitor": browser_token()}), name, browser_token(), claims)
+        token = browser_token()
+        found = Visit(session, proof_in({"brb_visitor": token}), name, token, claims)
     found.link = f"{st.context.url or ''}?{urlencode(st.query_params.to_dict())}"
     with _listing:
         st.session_state["visit"] = _visits[session] = found

@@ -10,10 +10,12 @@ from brb_core.errors import InputError
 from brb_core.workspace.access import NotAllowedError
 from brb_ui import cookies, identity, signin
 from brb_ui.browser import run_script
+from brb_ui.compiling import compiling_shown
 from brb_ui.gate import guard_downloads
 from brb_ui.messages import guarded, show_confirmation
 from brb_ui.session import Context, current, establish
 from brb_ui.sidebar import show_sidebar
+from brb_ui.warm import page_drawn
 
 # Group, then each page's script in pages/ and its icon.
 PAGES = {
@@ -93,11 +95,12 @@ def navigate() -> None:
     st.set_page_config(page_title=f"{page.title} · BRB Workbench")
     token = _framed.set(True)
     try:
-        with guarded():
+        with guarded(), compiling_shown():
             show_sidebar(establish())
             page.run()
     finally:
         _framed.reset(token)
+        page_drawn.set()
 
 
 def open_page(title: str, question: str) -> Context:

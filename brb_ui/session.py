@@ -93,6 +93,11 @@ class Context:
         return _predicted(self._stored)
 
     @property
+    def judged_ranges(self) -> Floats:
+        """The 90% range of each row of `data.split.judged()`, shape (rows, 2). Shared: do not change it."""
+        return _judged_ranges(self._stored)
+
+    @property
     def findings(self) -> tuple[Finding, ...]:
         """The audit of each constraint, on the training rows if there are any."""
         return _findings(self._stored)
@@ -151,6 +156,15 @@ def _predicted(stored: _Stored) -> Floats:
     predicted = _model(stored).predict(data.rows.X)
     predicted.flags.writeable = False
     return predicted
+
+
+@lru_cache(maxsize=48)
+def _judged_ranges(stored: _Stored) -> Floats:
+    data = _data(stored)
+    assert data is not None
+    ranges = _model(stored).interval(data.rows.X[data.split.judged()[1]])
+    ranges.flags.writeable = False
+    return ranges
 
 
 @lru_cache(maxsize=128)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -115,6 +116,10 @@ class Series:
 
     def step(self) -> int:
         """The usual step between times, in microseconds; 0 if there is only one."""
+        return self._step
+
+    @cached_property
+    def _step(self) -> int:
         return usual_step(self.moments(), observed=True)
 
     def span(self) -> int:

@@ -168,23 +168,28 @@ def _headline(context: Context, made: MadeForecast, rows: Ints) -> str:
 
 
 def _range_caveat(context: Context, made: MadeForecast) -> str:
-    past, data = context.model.calibration, context.data
+    past = context.model.calibration
     if past is None:
         return "This model has never been checked against data, so it has no ranges."
     if not past.held_out:
         return "No rows were kept back when this model was trained, so its ranges are too narrow."
-    if data and (test := data.test) and not made.forecaster.adapted:
-        lower, upper = context.model.interval(test.X, 0.9, made.method).T
-        if (held := picp(lower, upper, test.y)) < _POOR_COVERAGE:
-            remedy = (
-                "Add recent days with their actual values to the file"
-                if made.adapt
-                else "Turn on adapting under Ranges"
-            )
-            return (
-                f"These ranges may be too narrow: on the test rows, the 90% range held {held:.0%}. {remedy}."
-            )
-    return ""
+    if made.forecaster.adapted or (held := _held(context.key, made.method, context)) >= _POOR_COVERAGE:
+        return ""
+    remedy = (
+        "Add recent days with their actual values to the file"
+        if made.adapt
+        else "Turn on adapting under Ranges"
+    )
+    return f"These ranges may be too narrow: on the test rows, the 90% range held {held:.0%}. {remedy}."
+
+
+@st.cache_data(max_entries=64, show_spinner=False)
+def _held(key: str, method: str, _context: Context) -> float:
+    """How often the 90% range held on the test rows; 1 if there are none."""
+    if not (_context.data and (test := _context.data.test)):
+        return 1.0
+    lower, upper = _context.model.interval(test.X, 0.9, method).T
+    return picp(lower, upper, test.y)
 
 
 def show(context: Context, made: MadeForecast) -> None:

@@ -45,7 +45,7 @@ def summary(context: Context) -> None:
     error, explained = rmse(predicted, actual), r_squared(predicted, actual)
     unseen = "" if name == "training" else ", which it never trained on"
     st.markdown(f"{opening} These figures come from its {len(rows):,} {name} rows{unseen}.")
-    ends = context.model.interval(data.rows.X[rows])
+    ends = context.judged_ranges
     scale, scale_name = (context.model.capacity, "capacity" if data.recipe.capacity else "peak")
     held = np.mean((ends[:, 0] <= actual) & (actual <= ends[:, 1]))
     figures = {
@@ -110,7 +110,7 @@ def recent_predictions(context: Context) -> None:
         st.caption("Click any point to see why the model predicted it.", width="stretch")
         if len(rows) > _FIRST_VIEW_ROWS and not st.toggle(f"Show all {name} rows"):
             rows = rows[-_FIRST_VIEW_ROWS:]
-    bands = {0.9: context.model.interval(data.rows.X[rows])}
+    bands = {0.9: context.judged_ranges[-len(rows) :]}
     drawn = prediction_chart(
         data.index[rows], rows, context.base.target, context.predicted[rows], data.rows.y[rows], bands, 290
     )
