@@ -33,12 +33,11 @@ class Kernel:
     Parameters
     ----------
     function : the source, which stays available as `py_func`.
-    fused : whether a multiplication and an addition may become one instruction.
     """
 
-    def __init__(self, function: Callable[..., Any], *, fused: bool = False) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
-        self.py_func, self._fused = function, fused
+        self.py_func = function
         self._dispatcher: Any = None
 
     @property
@@ -46,7 +45,7 @@ class Kernel:
         """Numba's function. With no writable place for its cache, it is compiled in each process."""
         if self._dispatcher is None:
             with _preparing:
-                self._dispatcher = self._dispatcher or _dispatcher_of(self.py_func, self._fused)
+                self._dispatcher = self._dispatcher or _dispatcher_of(self.py_func)
         return self._dispatcher
 
     @property
@@ -60,11 +59,6 @@ class Kernel:
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk."""
     return cast(Function, Kernel(function))
-
-
-def fused_kernel(function: Function) -> Function:
-    """A `kernel` that multiplies and adds in one instruction. Its last bit then depends on the processor."""
-    return cast(Function, Kernel(function, fused=True))
 
 
 def worth_compiling(rows: int) -> bool:
@@ -112,10 +106,8 @@ def _numba() -> Any:
     return numba
 
 
-def _dispatcher_of(function: Callable[..., Any], fused: bool) -> Any:
-    dispatcher = _numba().njit(nogil=True, error_model="numpy", fastmath={"contract"} if fused else False)(
-        function
-    )
+def _dispatcher_of(function: Callable[..., Any]) -> Any:
+    dispatcher = _numba().njit(nogil=True, error_model="numpy")(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT is set
         return function
     try:

@@ -28,19 +28,20 @@ from tests.regional.made_up import made_up_frames
 
 GROUP = typer.main.get_command(brb_ui.cli.cli)
 SITE = f"52.5,13.4,{ZONE}"
-NOW = "2024-10-03 18:00"
+NOW = "2024-10-03 18:00Z"
+PERIOD = {"--from": "2024-10-04 10:00", "--to": "2024-10-04 12:00", "--reason": "Repairs"}
 # By option or placeholder, with a command's name in front where only it is meant. Any that is required, or
 # is named with its command, is given.
 GOOD = {
     "FILE": "rows.csv", "MODEL.json": "model.json", "PROJECT": "Plant", "WEATHER": "weather.csv", "SITES": "sites",
-    "--target": POWER, "--out": "out.csv", "--row": "12", "--site": SITE, "--reason": "Repairs",
-    "--from": "2024-10-04 10:00", "--to": "2024-10-04 12:00", "--cap": "5", "--value": "5",
+    "--target": POWER, "--out": "out.csv", "--row": "12", "--site": SITE,
     "app --no-browser": None, "new PROJECT": "Another", "new --site": SITE, "restore FILE": "backup.sqlite",
-    "add FILE...": "later.csv", "refit --rule": "2%",
-    "run --once": None, "backtest --from": "2024-10-01", "weather --open-meteo": None,
+    "add files": "later.csv", "run --once": None, "backtest --from": "2024-10-01", "weather --open-meteo": None,
     "report model_file": "model.json", "report file": "rows.csv", "report --out": "out.html",
     "compare --model": "linear", "compare --repeats": "1", "fleet --out": "fleet",
     "region FILE...": "region.csv", "region --station": "north", "region --out": "out.npz",
+    "limit --cap": "5", "override --power": "5", "portfolio --day": "2024-10-04",
+    **{f"{name} {flag}": value for name in ("outage", "limit", "override") for flag, value in PERIOD.items()},
 }  # fmt: skip
 PATHS = ["absent", "absent/file", "folder", "rows.csv/inside", "circle", "n" * 300, "", "~nobody-at-all/file"]
 FILES = ["empty", "noise", "words", "cut.json", "list.json", "cut.gz", "header.csv", "one.csv"]
@@ -48,7 +49,7 @@ VALUES = {
     "Path": PATHS + FILES,
     "int": ["-1", "0", "1" + "0" * 20],
     "float": ["-1", "nan", "inf", "1e308"],
-    "str": ["", "x=y,[z*", "nan", "Power=inf", "9999-99-99", "\udcff"],
+    "str": ["", "x=y,[z*", "nan", "Power=inf", "9999-99-99", "9999-12-31", "\udcff"],
 }
 SECONDS = 0.15  # of processor time. A command that is still at work then has accepted its arguments
 
@@ -75,6 +76,7 @@ def prepared(tmp_path_factory):
     for name, content in {
         "rows.csv": as_logged(rows[:-48]), "sites/one.csv": as_logged(rows[:-48]),
         "later.csv": as_logged(rows[-48:-24]), "weather.csv": as_logged(rows[-24:].drop(columns=POWER)),
+        "measured.csv": as_logged(rows[-24:]),
         "region.csv": "".join(own.to_csv(header=own is stations[0]) for own in stations).encode(),
         "empty": b"", "noise": random.Random(0).randbytes(3000), "words": b"Just words.\nNo table.\n",
         "cut.json": model[:900], "list.json": b"[1, [2]]", "cut.gz": gzip.compress(model)[:400],
@@ -86,6 +88,8 @@ def prepared(tmp_path_factory):
     data, where = (folder / "rows.csv", "--target", POWER), ("--workspace", folder / "workspace")
     assert run("fit", *data, "--out", folder / "model.json").status == 0
     assert run("new", "Plant", *data, "--site", SITE, *where).status == 0
+    assert run("issue", "Plant", folder / "weather.csv", "--at", "2024-10-03 12:00", *where).status == 0
+    assert run("add", "Plant", folder / "measured.csv", *where).status == 0
     assert run("backup", folder / "backup.sqlite", *where).status == 0
     return folder
 

@@ -37,9 +37,9 @@ def live_a_day(workspace, project, day, confirm):
     confirm(f"added {day}")
 
 
-def operating(folder, project, kills):
+def operating(folder, project, kills, seed):
     """Each kill waits for a write to begin, since most of a day is spent between writes."""
-    workspace, chance, start = Workspace(folder), random.Random(0), pd.Timestamp("2024-10-20", tz=ZONE)
+    workspace, chance, start = Workspace(folder), random.Random(seed), pd.Timestamp("2024-10-20", tz=ZONE)
     journal, mid_write, lost, day = Path(f"{workspace.path}-journal"), 0, [], 1
     live_a_day(workspace, project, 0, str)
 
@@ -47,9 +47,10 @@ def operating(folder, project, kills):
         for own in range(day, len(DAYS)):
             live_a_day(workspace, project, own, confirm)
 
+    confirmed = 0
     for number in range(kills):
         lines = killed(work, chance.uniform(0, 0.002), lines=1 + number % 2, when=journal.exists)
-        mid_write += journal.exists()
+        mid_write, confirmed = mid_write + journal.exists(), confirmed + len(lines)
         workspace = Workspace(folder)
         with workspace.reading() as db:
             issues = list_issues(db, project, 999)
@@ -60,11 +61,11 @@ def operating(folder, project, kills):
         assert len(issued_table(workspace, project, issues[0].number, 99)) == len(DAYS[len(issues) - 1])
         stored = {"added": day, "issued": len(issues)}
         lost += [line for line in lines if int(line.split()[1]) >= stored[line.split()[0]]]
-    return {"mid_write": mid_write, "lost": lost}
+    return {"kills": kills, "confirmed": confirmed, "mid_write": mid_write, "lost": lost}
 
 
-def migrating(old, scratch, kills):
-    chance, path, versions = random.Random(0), Path(scratch, database.FILE_NAME), []
+def migrating(old, scratch, kills, seed):
+    chance, path, versions = random.Random(seed), Path(scratch, database.FILE_NAME), []
     journal, whole = Path(f"{path}-journal"), None
 
     def contents():
@@ -97,5 +98,13 @@ def migrating(old, scratch, kills):
 
 
 if __name__ == "__main__":
-    folder, project, old, scratch = sys.argv[1:]
-    print(json.dumps({"operating": operating(folder, project, 12), "migrating": migrating(old, scratch, 12)}))
+    folder, project, old, scratch = sys.argv[1:5]
+    kills, seed = map(int, sys.argv[5:] or (12, 0))
+    print(
+        json.dumps(
+            {
+                "operating": operating(folder, project, kills, seed),
+                "migrating": migrating(old, scratch, kills, seed),
+            }
+        )
+    )

@@ -48,10 +48,10 @@ def write_for_ever(folder, project, model, confirm):
         confirm(f"{revision.number} {note}")
 
 
-def main(folder, project):
-    model, chance = Workspace(folder).model(project, 1), random.Random(0)
+def main(folder, project, count=50, seed=0):
+    model, chance = Workspace(folder).model(project, 1), random.Random(int(seed))
     confirmed, lost, kills, mid_write, checked = {}, [], 0, 0, 1
-    for _ in range(50):
+    for _ in range(int(count)):
         lines = killed(partial(write_for_ever, folder, project, model), chance.uniform(0, 0.04))
         kills += 1
         confirmed |= {int(number): note for number, note in map(str.split, lines)}
