@@ -56,7 +56,7 @@ class CurveFamily(Family):
     has_curve = True
     takes_categories = True
     default_optimizer = "gauss-newton"
-    default_size = 16
+    default_size = 12
     most_per_input = 60
     default_grades: ClassVar[tuple[float, ...]] = tuple(np.linspace(0, 1, len(_GRADE_NAMES)).tolist())
 
@@ -73,7 +73,7 @@ class CurveFamily(Family):
         size = options.size_of(variable.name) or int(np.clip(len(data) ** 0.5 / 2, 4, most))
         if options.placement and not variable.categories:
             return reference_values(source, variable, values, size, options.placement)
-        return spread_references(source, variable, values, size, 0.7 if leads else 0.5)
+        return spread_references(source, variable, values, size, 0.7)
 
     def build(
         self, data: TrainingData, options: BuildOptions, lead: int | None = None, needed: Sequence[float] = ()

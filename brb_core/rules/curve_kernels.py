@@ -157,7 +157,7 @@ def add_jacobian(
     """Predict rows `start` to `stop` into `out`, and add up their slopes J. Twin: `jacobian`.
 
     With no `slots`, `values` are targets: sums[0] gains Jᵀ(target − ŷ), and `squares` gains a matrix
-    whose sum with its own transpose is JᵀJ. Otherwise a row adds value × J to sums[its slot].
+    whose sum with its own transpose is JᵀJ, unless it is empty. Otherwise a row adds value × J to sums[its slot].
     """
     lower, upper, shares, first = pieces
     slopes, column, counts = derivatives
@@ -216,11 +216,20 @@ def add_jacobian(
         slot, weight = (slots[row], values[row]) if len(slots) else (0, values[row] - value)
         for p in range(used):
             sums[slot, where[p]] += weight * found[p]
-        for p in range(0 if len(slots) else used):
+        for p in range(0 if len(slots) or not len(squares) else used):
             at, slope = where[p], found[p]
             squares[at, at] += slope * slope / 2
             for q in range(np.uint32(p + 1), used):
                 squares[at, where[np.uint32(q)]] += slope * found[np.uint32(q)]
+
+
+@kernel
+def add_transpose(matrix: Floats) -> None:
+    """M + Mᵀ, in place."""
+    for corner in range(0, len(matrix), 8):  # eight columns at a time share their cache lines
+        for row in range(corner, len(matrix)):
+            for column in range(corner, min(corner + 8, row + 1)):
+                matrix[row, column] = matrix[column, row] = matrix[row, column] + matrix[column, row]
 
 
 @kernel

@@ -10,10 +10,11 @@ import numpy as np
 from brb_core.arrays import Floats
 from brb_core.training.curve.demands import HARMLESS_STRETCH, Demands
 from brb_core.training.curve.rows import FoldedRows, Sums
-from brb_core.training.curve.steps import Inequalities, solve_step, stacked
+from brb_core.training.curve.steps import Cholesky, Inequalities, solve_step, stacked
 
 _CONVERGED = 1e-3  # a step that lowers the loss by a smaller share is the last
 _DAMPING = (1.0, 0.4, 0.1, 0.02)  # the shares of a step that are tried
+_SMALL_STEP = 0.04  # one that promises a smaller share of the error keeps its curvature
 _STIFFNESS = 2e-3  # of a spring, for each row
 _STIFFENING, _STIFFEST = 30.0, 30.0**3
 _HOLDING = 1e-5  # an inequality with less slack is taken to bind
@@ -68,6 +69,7 @@ class Newton:
         )
         self.passes = 0
         self._goal: State | None = None
+        self._factor: tuple[Floats, Cholesky] | None = None
         self._usual = self._stiffness = _STIFFNESS * max(len(rows), 200)
 
     def toward(self, goal: State) -> "Newton":
@@ -81,13 +83,14 @@ class Newton:
         other._goal = goal
         return other
 
-    def state(self, vector: Floats, sums: Sums | None = None) -> State:
+    def state(self, vector: Floats, sums: Sums | None = None, near: State | None = None) -> State:
         """The loss about a vector.
 
         Parameters
         ----------
         vector : shape (numbers,).
         sums : the pass over the rows at that vector, if it has been made already.
+        near : a state whose curvature is good enough here too.
         """
         beliefs = self.space.beliefs(vector)
         slopes = self.space.slopes(beliefs)
@@ -98,10 +101,15 @@ class Newton:
                 vector, float(back @ (self._goal.vector - vector)), self._goal.curvature, back, springs
             )
         self.passes += sums is None
-        sums, held_back = sums or self.rows.sums(beliefs, slopes), self.penalty @ vector
+        sums = sums or self.rows.sums(beliefs, slopes, near.sums.squares if near and near.sums else None)
+        held_back = self.penalty @ vector
         loss = sums.error + float(vector @ (held_back - 2 * self.pull))
         downhill = sums.pulls.sum(axis=0) - held_back + self.pull
-        return State(vector, loss, sums.squares.sum(axis=0) + self.penalty, downhill, springs, sums)
+        if near:
+            return State(vector, loss, near.curvature, downhill, springs, sums)
+        curvature = sums.squares.sum(axis=0)
+        curvature += self.penalty
+        return State(vector, loss, curvature, downhill, springs, sums)
 
     def steps(self, state: State, most: int) -> Iterator[State]:
         """Each state on the way down. The first step meets the exact inequalities, whatever that costs.
@@ -125,7 +133,8 @@ class Newton:
             hoped = step @ (2 * state.downhill - state.curvature @ step) + merit - state.loss
             if hoped - self._stiffness * stretched @ stretched > _CONVERGED / 3 * size + 1e-14:
                 for share in _DAMPING:
-                    trial = self.state(state.vector + share * step)
+                    small = share == 1 and holds and hoped < _SMALL_STEP * size
+                    trial = self.state(state.vector + share * step, near=state if small else None)
                     if (gain := merit - self._merit(trial)) > 0:
                         yield (state := trial)
                         break
@@ -169,10 +178,12 @@ class Newton:
         free, exact = self.space.free, self.demands.exact(state.vector)
         limits = exact if only_exact else stacked([exact, state.springs], len(free))
         give = (np.arange(len(limits.slack)) >= len(exact.slack)) / self._stiffness
-        curvature = state.curvature if free.all() else state.curvature[np.ix_(free, free)]
+        if self._factor is None or self._factor[0] is not state.curvature:
+            curvature = state.curvature if free.all() else state.curvature[np.ix_(free, free)]
+            self._factor = state.curvature, Cholesky(curvature)
         step = np.zeros(len(free))
         step[free] = solve_step(
-            curvature,
+            self._factor[1],
             state.downhill[free] * (not only_exact),
             Inequalities(limits.slopes[:, free], limits.slack),
             give,

@@ -8,7 +8,7 @@ from brb_core.arrays import Floats
 from brb_core.compiled import in_chunks
 from brb_core.data.splits import blocked_folds
 from brb_core.families import family_named
-from brb_core.rules.curve_kernels import add_jacobian, fuse_factors
+from brb_core.rules.curve_kernels import add_jacobian, add_transpose, fuse_factors
 from brb_core.rules.variables import TrainingData
 from brb_core.training.curve.space import TiltSpace
 
@@ -69,12 +69,13 @@ class FoldedRows:
     def __len__(self) -> int:
         return len(self.target)
 
-    def sums(self, beliefs: Floats, slopes: Floats) -> Sums:
+    def sums(self, beliefs: Floats, slopes: Floats, squares: Floats | None = None) -> Sums:
         """Predict every row, and build each fold's normal equations. The cores share the folds.
 
         Parameters
         ----------
         beliefs, slopes : from `TiltSpace`.
+        squares : those of rules nearby, to be kept. They are most of the work.
         """
         numbers, factors, derivatives = (
             len(self.space.start),
@@ -82,19 +83,18 @@ class FoldedRows:
             self.space.derivatives(slopes),
         )
         predicted, pulls = np.empty(len(self)), np.zeros((FOLDS, 1, numbers))
-        squares = np.empty((FOLDS, numbers, numbers))
+        fresh = np.zeros((FOLDS, numbers, numbers) if squares is None else (FOLDS, 0, 0))
 
         def work(folds: slice) -> None:
             for fold in range(folds.start, folds.stop):
-                half = np.zeros((numbers, numbers))
                 add_jacobian(
                     factors, derivatives, self.pieces, self._levels, self.ends[fold], self.ends[fold + 1],
-                    self.target, NO_SLOTS, predicted, pulls[fold], half,
+                    self.target, NO_SLOTS, predicted, pulls[fold], fresh[fold],
                 )  # fmt: skip
-                np.add(half, half.T, out=squares[fold])
+                add_transpose(fresh[fold])
 
         in_chunks(work, FOLDS, FOLDS // 2 if len(self) > _WORTH_THREADS else FOLDS)
-        return Sums(self.target - predicted, squares, pulls[:, 0])
+        return Sums(self.target - predicted, fresh if squares is None else squares, pulls[:, 0])
 
     def error(self, factors: Floats) -> float:
         """The sum of squared residuals alone.

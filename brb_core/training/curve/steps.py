@@ -66,7 +66,7 @@ class Cholesky:
         return np.asarray(whole)
 
 
-def solve_step(curvature: Floats, downhill: Floats, limits: Inequalities, give: Floats) -> Floats:
+def solve_step(curvature: Floats | Cholesky, downhill: Floats, limits: Inequalities, give: Floats) -> Floats:
     """The step δ that minimises δᵀHδ − 2gᵀδ + Σ min(0, slack + slopes·δ)² / give.
 
     An inequality with no give is exact. The dual problem is non-negative least squares, and only
@@ -74,11 +74,11 @@ def solve_step(curvature: Floats, downhill: Floats, limits: Inequalities, give: 
 
     Parameters
     ----------
-    curvature, downhill : H, shape (numbers, numbers), and g.
+    curvature, downhill : H, shape (numbers, numbers), or its factor; and g.
     limits : the inequalities.
     give : for each, 1 ÷ its stiffness.
     """
-    factor = Cholesky(curvature)
+    factor = curvature if isinstance(curvature, Cholesky) else Cholesky(curvature)
     step = free = factor.solve(downhill)
     entered, responses = np.empty(0, dtype=np.int64), np.empty((len(downhill), 0))
     for _ in range(_MOST_ROUNDS):

@@ -1,12 +1,9 @@
 """Build a curve model, and choose its smoothness, its tables and its inputs by blocked validation."""
 
-import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from brb_core.arrays import Floats
-from brb_core.construction.curve import spread_references
 from brb_core.errors import InputError
 from brb_core.families.curve import CurveFamily, usual_rows
 from brb_core.families.curve_reading import with_groups
@@ -14,27 +11,23 @@ from brb_core.families.options import BuildOptions
 from brb_core.model.model import Model
 from brb_core.model.settings import Smoothing
 from brb_core.rules.constraints import Constraint, Scoped
-from brb_core.rules.curve_kernels import blended_rules
-from brb_core.rules.rulebase import Group, RuleBase, find_input
+from brb_core.rules.rulebase import RuleBase, find_input
 from brb_core.rules.statements import Claim, Curve, Effect, Fixed, Slope, Statement, Trend
 from brb_core.rules.variables import MIN_ROWS, TrainingData
 from brb_core.training.curve.assumptions import assumed_statements
 from brb_core.training.curve.demands import Demands
+from brb_core.training.curve.detail import Errors
 from brb_core.training.curve.layout import for_statements, needed_outputs, relaid
 from brb_core.training.curve.newton import Newton, State
 from brb_core.training.curve.penalty import CurvePenalty
 from brb_core.training.curve.problem import floors_beliefs
-from brb_core.training.curve.rows import FOLDS, FoldedRows
+from brb_core.training.curve.rows import FoldedRows
 from brb_core.training.curve.space import TiltSpace
 from brb_core.training.curve.validation import Validation
 
-MOST_TABLES = 4
 _MOST_ROWS = 30_000
-_ROWS_FOR_TABLES = 400
-_WORTH_A_TABLE, _WORTH_A_FINE_ONE = 0.01, 0.015  # of the squared error
 _STEPS = 2
 _FIRST_EFFORT, _SECOND_EFFORT = (2, 1), (2, 2)  # rounds by the evidence, and steps down the validation error
-_BINS, _COARSE, _FINE = 10, 6, 14  # to judge a pair of inputs; and a table's reference values along each
 _FAMILY = CurveFamily()
 
 
@@ -90,9 +83,11 @@ def built_curve(
     named |= {
         source for own in statements if not isinstance(own, Fixed) for source in own.sources(base.inputs)
     }
+    unsized = {source for source, own in enumerate(base.inputs) if not options.size_of(own.name)}
     model, tuned = _tuned(
-        model, data.spaced(_MOST_ROWS), set(range(len(base.inputs))) if numbered else named, report
-    )
+        model, data.spaced(_MOST_ROWS), set(range(len(base.inputs))) if numbered else named,
+        set() if numbered or options.placement else unsized, report,
+    )  # fmt: skip
     extras = {
         "support": _FAMILY.support(tuned, data.X),
         "usual": usual_rows(tuned, data.X) if tuned.groups[0] != base.groups[0] else base.usual,
@@ -158,8 +153,10 @@ class _Round:
 
 
 def _tuned(
-    model: Model, data: TrainingData, protected: set[int], report: Callable[[float, str], bool | None]
-) -> tuple[Model, RuleBase]:
+    model: Model, data: TrainingData, protected: set[int], open_: set[int],
+    report: Callable[[float, str], bool | None],
+) -> tuple[Model, RuleBase]:  # fmt: skip
+    """`protected` inputs are never switched off, and `open_` ones may gain reference values."""
     own, base = _Round(model.base, model, data), model.base
     stopped = report(0.1, "Validating each input's smoothness")
     own.fit(_STEPS)
@@ -167,76 +164,28 @@ def _tuned(
     if stopped or report(0.4, "Validating each input's worth"):
         return model.but(smoothing=own.smoothing), own.rules
     own.fit(_STEPS)
-    doubtful = [g for g in range(1, len(base.inputs)) if base.groups[g][0].source not in protected]
+    assert own.state.sums is not None
+    errors, count = Errors(own.rows, own.state.vector, own.state.sums.residuals), len(base.inputs)
+    subjects = {base.input_index(c.input) for c in model.constraints if isinstance(c, Slope | Effect)}
+    groups = [
+        (errors.refined(axes[0]),) if 0 < group < count and axes[0].source in open_ - subjects else axes
+        for group, axes in enumerate(base.groups)
+    ]
+    doubtful = [
+        g for g in range(1, count) if groups[g] == base.groups[g] and groups[g][0].source not in protected
+    ]
     idle = Validation(own.newton, own.state).idle(own.newton.penalty, doubtful, own.noise)
     rules = with_groups(own.rules, [group for group in range(len(base.groups)) if group not in idle])
     rules = rules.but(beliefs=np.where(rules.active[:, None], rules.beliefs, 1 / len(base.grades)))
     if report(0.6, "Validating tables of two inputs"):
         return model.but(smoothing=own.smoothing), rules
-    if tables := _tables(own, model):
-        first = len(base.groups) - len(base.overrides)
-        groups = (*base.groups[:first], *tables, *base.groups[first:])
+    bound = subjects | {base.input_index(c.input) for c in model.constraints if isinstance(c, Trend)}
+    first = len(groups) - len(base.overrides)
+    groups[first:first] = errors.tables([a.source for (a,) in base.groups[1:count] if a.source not in bound])
+    if grown := tuple(groups) != base.groups:
         rules = relaid(model.but(base=rules, expert=rules), groups, base.grades).base
         model = relaid(model, groups, base.grades)
-    if tables or idle:
+    if grown or idle:
         own = _Round(rules, model, data, own.smoothing)
     own.tune(*_SECOND_EFFORT)
     return model.but(smoothing=own.smoothing), own.rules
-
-
-def _tables(own: _Round, model: Model) -> list[Group]:
-    """The pairs of inputs on which a grid best explains, out of fold, what is left of the error."""
-    base, rows = model.base, own.rows
-    bound = {base.input_index(c.input) for c in model.constraints if isinstance(c, Trend | Slope | Effect)}
-    sources = [
-        axis.source
-        for (axis,) in base.groups[1 : len(base.inputs)]
-        if axis.source not in bound and len(base.variable(axis).categories) <= _BINS
-    ]
-    if len(sources) < 2 or len(rows) < _ROWS_FOR_TABLES or own.state.sums is None:
-        return []
-    # A tilt moves the prediction most where the curve's beliefs are most spread.
-    space, (rules, shares) = rows.space, blended_rules(rows.pieces, 0)
-    beliefs, position = space.beliefs(own.state.vector)[: space.size], np.linspace(0, 1, len(space.levels))
-    gains = (
-        (beliefs @ (space.levels * position) - (beliefs @ space.levels) * (beliefs @ position))[rules]
-        * shares
-    ).sum(axis=1)
-    pulls, squares = gains * own.state.sums.residuals, gains**2
-    columns = {source: rows.data.column(source) for source in sources}
-    bins = {
-        source: values.astype(int)
-        if base.inputs[source].categories
-        else np.searchsorted(np.sort(values)[np.arange(1, _BINS) * len(values) // _BINS], values)
-        for source, values in columns.items()
-    }
-    scores = {}
-    for a, b in itertools.combinations(sources, 2):
-        cells = (rows.fold * _BINS + bins[a]) * _BINS + bins[b]
-        fine = np.array([np.bincount(cells, values, FOLDS * _BINS**2) for values in (pulls, squares)])
-        coarse = fine.reshape(2, FOLDS, _BINS // 2, 2, _BINS // 2, 2).sum(axis=(3, 5))
-        scores[a, b] = [_saved(*grid.reshape(2, FOLDS, -1)) / own.state.sums.error for grid in (coarse, fine)]
-    tables = []
-    for pair in sorted(scores, key=lambda pair: -max(scores[pair]))[:MOST_TABLES]:
-        if max(scores[pair]) > _WORTH_A_TABLE:
-            size = (
-                int(np.clip((len(rows) / 12) ** 0.5, _COARSE, _FINE))
-                if scores[pair][1] > max(1.1 * scores[pair][0], _WORTH_A_FINE_ONE)
-                else _COARSE
-            )
-            sizes = [min(size, len(base.axis_of(source))) for source in pair]
-            tables.append(
-                tuple(
-                    spread_references(s, base.inputs[s], columns[s], n, 0.3)
-                    for s, n in zip(pair, sizes, strict=True)
-                )
-            )
-    return tables
-
-
-def _saved(pulls: Floats, squares: Floats) -> float:
-    """The squared error that one tilt for each cell, fitted on the other folds, saves. Shapes (folds, cells)."""
-    tilts = (pulls.sum(axis=0) - pulls) / (
-        squares.sum(axis=0) - squares + 0.5 * squares.sum() / squares.shape[1] + 1e-300
-    )
-    return float((2 * tilts * pulls - tilts**2 * squares).sum())
