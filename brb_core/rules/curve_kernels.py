@@ -14,6 +14,8 @@ from brb_core.compiled import kernel
 from brb_core.rules.fusion import er_normalise, expected_value
 from brb_core.rules.tilts import WIDEST_TILT
 
+_BATCH = 256  # rows
+
 
 class Pieces(NamedTuple):
     """Rows matched to pieces of evidence. A table's rule is the sum of an entry from each of its axes."""
@@ -40,11 +42,11 @@ def blended_rules(pieces: Pieces, piece: int) -> tuple[Ints, Floats]:
     pieces : the matched rows.
     piece : the index of a piece.
     """
-    rules, shares = np.zeros((pieces.share.shape[1], 1), dtype=np.int64), np.ones((pieces.share.shape[1], 1))
+    rules, shares = np.zeros((1, 1), dtype=np.int64), np.ones((1, 1))
     for axis in range(pieces.first[piece], pieces.first[piece + 1]):
-        rules = np.hstack([rules + side[axis, :, None] for side in (pieces.lower, pieces.upper)])
-        shares = np.hstack([shares * (1 - pieces.share[axis, :, None]), shares * pieces.share[axis, :, None]])
-    return rules, shares
+        rules = np.vstack([rules + side[axis] for side in (pieces.lower, pieces.upper)])
+        shares = np.vstack([shares * (1 - pieces.share[axis]), shares * pieces.share[axis]])
+    return rules.T, shares.T
 
 
 def predict_from_factors(factors: Floats, pieces: Pieces, grades: Floats) -> Floats:
@@ -157,16 +159,19 @@ def add_jacobian(
     """Predict rows `start` to `stop` into `out`, and add up their slopes J. Twin: `jacobian`.
 
     With no `slots`, `values` are targets: sums[0] gains Jᵀ(target − ŷ), and `squares` gains a matrix
-    whose sum with its own transpose is JᵀJ, unless it is empty. Otherwise a row adds value × J to sums[its slot].
+    whose sum with its own transpose is JᵀJ. It has three rows or more, or none if that is not wanted.
+    Otherwise a row adds value × J to sums[its slot].
     """
     lower, upper, shares, first = pieces
     slopes, column, counts = derivatives
-    count, total_pieces = len(grades), len(first) - 1
+    count, total_pieces, last_run = len(grades), len(first) - 1, len(squares) - 3
     middle, product, pull = (grades[0] + grades[count - 1]) / 2, np.empty(count + 2), np.empty(count)
     blends = np.empty((total_pieces, count + 2))
     rules, parts = np.empty((total_pieces, 4), np.uint64), np.empty((total_pieces, 4))
-    found = np.empty(4 * total_pieces * slopes.shape[1])
-    where = np.empty(len(found), np.uint32)
+    # A batch of J, as runs of three neighbouring columns: their values, and where each starts.
+    squaring = len(squares) > 0 and len(slots) == 0
+    most, longest = 4 * total_pieces * (slopes.shape[1] // 3 + 1) * squaring, 0
+    runs, places = np.zeros((most, _BATCH, 3)), np.zeros((most, _BATCH), np.uint32)
     for row in range(start, stop):
         for n in range(count + 2):
             product[n] = 1.0
@@ -176,16 +181,16 @@ def add_jacobian(
             c, d, t, table = 0, 0, 0.0, first[piece + 1] - i == 2
             if table:
                 c, d, t = lower[i + 1, row], upper[i + 1, row], shares[i + 1, row]
-            rules[piece, 0], rules[piece, 1], rules[piece, 2], rules[piece, 3] = a + c, b + c, a + d, b + d
-            parts[piece, 0], parts[piece, 1] = (1 - s) * (1 - t), s * (1 - t)
-            parts[piece, 2], parts[piece, 3] = (1 - s) * t, s * t
+            rules[piece, 0], rules[piece, 1], rules[piece, 2], rules[piece, 3] = a + c, a + d, b + c, b + d
+            parts[piece, 0], parts[piece, 1] = (1 - s) * (1 - t), (1 - s) * t
+            parts[piece, 2], parts[piece, 3] = s * (1 - t), s * t
             for n in range(count + 2):
                 blend = (
                     parts[piece, 0] * factors[rules[piece, 0], n]
-                    + parts[piece, 1] * factors[rules[piece, 1], n]
+                    + parts[piece, 2] * factors[rules[piece, 2], n]
                 )
                 if table:
-                    blend += parts[piece, 2] * factors[rules[piece, 2], n]
+                    blend += parts[piece, 1] * factors[rules[piece, 1], n]
                     blend += parts[piece, 3] * factors[rules[piece, 3], n]
                 blends[piece, n] = blend
                 product[n] *= blend
@@ -194,38 +199,63 @@ def add_jacobian(
         for n in range(count):
             total += product[n] - product[count]
             moment += (product[n] - product[count]) * grades[n]
-        if total <= 0:
-            out[row] = middle
-            continue
-        out[row] = value = moment / total
+        out[row] = value = moment / total if total > 0 else middle
         for n in range(count):
             product[n] *= (grades[n] - value) / total
 
-        used = np.uint32(0)
-        for piece in range(total_pieces):
+        slot, weight = (slots[row], values[row]) if len(slots) else (0, values[row] - value)
+        line, used, place = (row - start) % _BATCH, 0, -3
+        for piece in range(total_pieces if total > 0 else 0):
             for n in range(count):
                 pull[n] = product[n] / blends[piece, n]
             for corner in range(4):
                 rule, part = rules[piece, corner], parts[piece, corner]
                 for k in range(counts[rule] if part > 0 else 0):
-                    slope = 0.0
+                    slope, at = 0.0, column[rule] + k
                     for n in range(count):
                         slope += slopes[rule, k, n] * pull[n]
-                    found[used], where[used] = part * slope, column[rule] + k
-                    used += np.uint32(1)
-        slot, weight = (slots[row], values[row]) if len(slots) else (0, values[row] - value)
-        for p in range(used):
-            sums[slot, where[p]] += weight * found[p]
-        for p in range(0 if len(slots) or not len(squares) else used):
-            at, slope = where[p], found[p]
-            squares[at, at] += slope * slope / 2
-            for q in range(np.uint32(p + 1), used):
-                squares[at, where[np.uint32(q)]] += slope * found[np.uint32(q)]
+                    sums[np.uint64(slot), np.uint64(at)] += weight * part * slope
+                    if squaring:
+                        if not place <= at < place + 3:
+                            place, used = min(at, last_run), used + 1
+                            places[used - 1, line] = place
+                        runs[np.uint64(used - 1), np.uint64(line), np.uint64(at - place)] += part * slope
+        longest = max(longest, used)
+        if line == _BATCH - 1 or row == stop - 1:
+            _add_products(runs[:longest], places, line + 1, squares)
+            runs[:longest], longest = 0.0, 0
+
+
+@kernel
+def _add_products(runs: Floats, places: Ints, rows: int, squares: Floats) -> None:
+    """One pair of runs at a time, over all rows, so that the part of `squares` in use stays in the cache."""
+    one, two = np.uint64(1), np.uint64(2)
+    for p in range(len(runs)):
+        for q in range(p, len(runs)):
+            share = 0.5 if p == q else 1.0
+            for row in range(rows):
+                i, j = np.uint64(places[p, row]), np.uint64(places[q, row])
+                a, b, c = share * runs[q, row, 0], share * runs[q, row, 1], share * runs[q, row, 2]
+                for k in range(3):
+                    at, slope = i + np.uint64(k), runs[p, row, k]
+                    squares[at, j] += slope * a
+                    squares[at, j + one] += slope * b
+                    squares[at, j + two] += slope * c
+
+
+def plus_transpose(matrix: Floats) -> Floats:
+    """The twin of `add_transpose`: M + Mᵀ.
+
+    Parameters
+    ----------
+    matrix : M, shape (size, size).
+    """
+    return matrix + matrix.T
 
 
 @kernel
 def add_transpose(matrix: Floats) -> None:
-    """M + Mᵀ, in place."""
+    """M + Mᵀ, in place. Twin: `plus_transpose`."""
     for corner in range(0, len(matrix), 8):  # eight columns at a time share their cache lines
         for row in range(corner, len(matrix)):
             for column in range(corner, min(corner + 8, row + 1)):

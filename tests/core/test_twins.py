@@ -313,6 +313,14 @@ def test_the_sums_of_a_gauss_newton_step(tilted, random):
     assert_same(squares + squares.T, J.T @ J)
 
 
+@compares(curve_kernels.add_transpose, curve_kernels.plus_transpose)
+def test_adding_a_transpose_in_place(random):
+    matrix = random.random((19, 19))
+    wanted = curve_kernels.plus_transpose(matrix)
+    curve_kernels.add_transpose(matrix)
+    assert_same(matrix, wanted)
+
+
 @compares(curve_kernels.solve_tilts, tilts.tilt_for)
 def test_tilting_to_an_expected_value(random):
     given = random.normal(0, 3, (30, 6)), np.array([0.0, 1, 3, 4, 8, 10]), random.uniform(0.01, 9.99, 30)

@@ -122,7 +122,7 @@ class Newton:
         if not self.space.free.any():
             return
         if self.demands.exact(state.vector).slack.min(initial=0) < -1e-9:
-            yield (state := self.state(state.vector + self._step(state, only_exact=True)))
+            yield (state := self.state(state.vector + self._step(state, only_exact=True), near=state))
         for done in range(most + 40):
             holds = state.stretch.max(initial=0) <= HARMLESS_STRETCH
             if done >= most and holds:
@@ -152,6 +152,15 @@ class Newton:
         state, most : as for `steps`.
         """
         return deque(chain([state], self.steps(state, most)), maxlen=1)[0]
+
+    def ahead(self, state: State) -> Floats:
+        """Where the next step leads, untried. It costs no pass, and is a start for a later search.
+
+        Parameters
+        ----------
+        state : where to begin.
+        """
+        return state.vector + self._step(state)
 
     def binding(self, state: State, *, springs_only: bool = False) -> Floats:
         """A curvature that stops a step from leaving the inequalities that bind, shape (numbers, numbers).

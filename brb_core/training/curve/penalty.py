@@ -26,7 +26,7 @@ from brb_core.training.penalty import bunching
 _CURVE, _INPUT, _TABLE = (300.0,), (1.0, 10.0, 1.0, 10.0), (1.0, 1.0)  # the strengths before any tuning
 _STATED = 0.03  # the most that the slopes of an input with a stated effect are held
 _RIGID = 1e4
-_RIDGE = 0.01
+_RIDGE = 0.3
 _TIE, _CENTRING, _FIRM_CENTRING = 0.1, 0.01, 1.0  # each against the weight of the rows themselves
 _DRIFT_POWER, _MOST_DRIFT = 3, 3_000
 
@@ -58,6 +58,7 @@ class CurvePenalty:
 
     def __init__(self, rows: FoldedRows, constraints: Sequence[Constraint] = ()) -> None:
         self._rows, self._constraints = rows, constraints
+        self._in_time = np.argsort(rows.moment, kind="stable")
         space, base = rows.space, rows.space.base
         (axis,), size = base.groups[0], space.size
         lead = blended_rules(rows.pieces, 0)
@@ -84,11 +85,12 @@ class CurvePenalty:
         for piece, group in list(enumerate(space.groups))[1:]:
             span, first, count = space.span(group), base.starts[group], base.grid(group).size
             shapes, (rules, shares) = int(space.count[first]), blended_rules(rows.pieces, piece)
-            cells = (lead[0] * count)[:, :, None] + (rules - first)[:, None]
-            together = np.bincount(
-                cells.ravel(), (lead[1][:, :, None] * shares[:, None]).ravel(), size * count
+            together = sum(
+                np.bincount(row * count + (rule - first), part * share, size * count)
+                for row, part in zip(lead[0].T, lead[1].T, strict=True)
+                for rule, share in zip(rules.T, shares.T, strict=True)
             )
-            weights = together.reshape(size, count) * np.sqrt(firmness / (self.support + 1))[:, None]
+            weights = np.reshape(together, (size, count)) * np.sqrt(firmness / (self.support + 1))[:, None]
             mean_effect = (weights[:, :, None] * gains[:, None, :shapes]).reshape(size, -1)
             self._fixed[span, span] = mean_effect.T @ mean_effect
             self._prior[span, span] = _RIDGE / count * np.eye(count * shapes)
@@ -158,7 +160,7 @@ class CurvePenalty:
         variable = base.variable(axis)
         slopes, bends = differences(axis, variable)
         if len(gaps) and not variable.categories:
-            in_time = gaps[np.argsort(self._rows.moment)]
+            in_time = gaps[self._in_time]
             drift = np.minimum(bunching(in_time, len(slopes)) ** _DRIFT_POWER, _MOST_DRIFT)
             slopes = slopes * np.sqrt(drift)[:, None]
         for inside in self._hold_stated(group, shapes):

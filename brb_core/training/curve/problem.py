@@ -178,7 +178,7 @@ class CurveProblem(Problem):
         beliefs, pulls, rows = space.beliefs(own), np.zeros((1, len(own))), self._shuffled
         add_jacobian(
             space.factors(beliefs), space.derivatives(space.slopes(beliefs)), rows[0], tuple(space.levels.tolist()),
-            start, stop, rows[1], NO_SLOTS, rows[2], pulls, np.zeros((len(own), len(own))),
+            start, stop, rows[1], NO_SLOTS, rows[2], pulls, np.zeros((0, 0)),
         )  # fmt: skip
         self._evaluated += (stop - start) / self.rows
         uphill = stiffness @ (own - origin.vector) + self._newton.penalty @ origin.vector - self._newton.pull

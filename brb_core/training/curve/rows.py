@@ -83,7 +83,7 @@ class FoldedRows:
             self.space.derivatives(slopes),
         )
         predicted, pulls = np.empty(len(self)), np.zeros((FOLDS, 1, numbers))
-        fresh = np.zeros((FOLDS, numbers, numbers) if squares is None else (FOLDS, 0, 0))
+        fresh = np.zeros((FOLDS, *(max(3, numbers) * (squares is None),) * 2))
 
         def work(folds: slice) -> None:
             for fold in range(folds.start, folds.stop):
@@ -94,7 +94,9 @@ class FoldedRows:
                 add_transpose(fresh[fold])
 
         in_chunks(work, FOLDS, FOLDS // 2 if len(self) > _WORTH_THREADS else FOLDS)
-        return Sums(self.target - predicted, fresh if squares is None else squares, pulls[:, 0])
+        return Sums(
+            self.target - predicted, fresh[:, :numbers, :numbers] if squares is None else squares, pulls[:, 0]
+        )
 
     def error(self, factors: Floats) -> float:
         """The sum of squared residuals alone.

@@ -1,7 +1,7 @@
 """One step of Gauss-Newton under inequalities: a small quadratic programme."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from brb_core.arrays import Floats
+from brb_core.rules.curve_kernels import add_transpose
 
 _MOST_ROUNDS = 40
 _NEW_AT_ONCE = 120
@@ -43,11 +44,12 @@ class Cholesky:
     """
 
     def __init__(self, matrix: Floats) -> None:
-        self.upper, failed = lapack.dpotrf(matrix.T)
-        nudge = 1e-13
-        while failed and nudge < 10:
-            self.upper, failed = lapack.dpotrf(matrix + np.diag(nudge * (np.abs(matrix.diagonal()) + nudge)))
-            nudge *= 100
+        for nudge in (0, *(10.0**power for power in range(-13, 2, 2))):
+            with suppress(np.linalg.LinAlgError):  # NumPy's lets other threads run; SciPy's does not
+                own = matrix + np.diag(nudge * (np.abs(matrix.diagonal()) + nudge)) if nudge else matrix
+                self.upper: Floats = np.linalg.cholesky(own.T).T
+                return
+        self.upper = np.diag(np.sqrt(np.abs(matrix.diagonal()) + 1e-300))
 
     def solve(self, right: Floats) -> Floats:
         """matrix⁻¹ · right.
@@ -61,9 +63,10 @@ class Cholesky:
     def inverse(self) -> Floats:
         """matrix⁻¹."""
         half = lapack.dpotri(self.upper)[0]
-        whole = half + half.T
+        whole = np.ascontiguousarray(half.T)
+        add_transpose(whole)
         whole.flat[:: len(whole) + 1] /= 2
-        return np.asarray(whole)
+        return whole
 
 
 def solve_step(curvature: Floats | Cholesky, downhill: Floats, limits: Inequalities, give: Floats) -> Floats:

@@ -188,4 +188,4 @@ def _tuned(
     if grown or idle:
         own = _Round(rules, model, data, own.smoothing)
     own.tune(*_SECOND_EFFORT)
-    return model.but(smoothing=own.smoothing), own.rules
+    return model.but(smoothing=own.smoothing), own.rows.space.rule_base(own.newton.ahead(own.state))

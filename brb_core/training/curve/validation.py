@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from brb_core.arrays import Floats
+from brb_core.compiled import in_chunks
 from brb_core.training.curve.newton import Newton, State
 from brb_core.training.curve.penalty import CurvePenalty
 from brb_core.training.curve.rows import FOLDS
@@ -13,6 +14,7 @@ from brb_core.training.curve.steps import Cholesky
 _TRAINED = 1 - 1 / FOLDS  # a fold's model sees this share of the rows, and gets this share of the penalty
 _ROWS_PER_FACT = (1.5, 5.0)  # neighbouring rows with like errors count as one: the fewest, and the most
 _WORTH_KEEPING = 3.0  # the squared errors, in units of the noise, that a group must save
+_WORTH_THREADS = 150  # numbers
 _FEW_ROWS = 30  # with fewer, the noise itself is underestimated, and a group must save much more
 
 
@@ -28,13 +30,14 @@ class Validation:
     def __init__(self, newton: Newton, state: State) -> None:
         assert state.sums is not None
         self._newton, self._vector, self._sums = newton, state.vector, state.sums
-        self._whole = state.sums.squares.sum(axis=0) + newton.binding(state)
+        self._whole = newton.binding(state)
+        for squares in state.sums.squares:
+            self._whole += squares
         if len(held := np.flatnonzero(~newton.space.free)):
             self._whole[held, held] += 1e12
         errors = state.sums.residuals
         alike = min(0.99, float(errors[1:] @ errors[:-1]) / max(state.sums.error, 1e-300))
         self._rows_per_fact = float(np.clip((1 + alike) / (1 - alike), *_ROWS_PER_FACT))
-        self._others = self._whole - state.sums.squares
         self._pulls = state.sums.pulls.sum(axis=0) - state.sums.pulls
 
     def steps(self, penalty: Floats) -> tuple[Floats, list[Cholesky]]:
@@ -47,7 +50,15 @@ class Validation:
         penalty : Λ.
         """
         back, shared = _TRAINED * (penalty @ self._vector - self._newton.pull), _TRAINED * penalty
-        factors = [Cholesky(others + shared) for others in self._others]
+        shared += self._whole
+        found: dict[int, Cholesky] = {}
+
+        def work(folds: slice) -> None:
+            for fold in range(folds.start, folds.stop):
+                found[fold] = Cholesky(shared - self._sums.squares[fold])
+
+        in_chunks(work, FOLDS, FOLDS // 2 if len(shared) > _WORTH_THREADS else FOLDS)
+        factors = [found[fold] for fold in range(FOLDS)]
         return np.array([f.solve(pull - back) for f, pull in zip(factors, self._pulls, strict=True)]), factors
 
     def error(self, steps: Floats) -> float:
