@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from brb_core.arrays import Bools, Floats
+from brb_core.arrays import Bools, Floats, Ints
 from brb_core.compiled import in_chunks, worth_compiling
 from brb_core.construction.axes import reference_values
 from brb_core.construction.curve import (
@@ -144,6 +144,13 @@ class CurveFamily(Family):
         table = np.clip(table, 0, 1)
         return base.but(
             beliefs=table[:, :-2], weights=table[:, -2], reliabilities=table[:, -1], active=speaking
+        )
+
+    def reach(self, base: RuleBase, X: Floats, group: int) -> tuple[Ints, Floats]:
+        return (
+            blended_rules(matched_pieces(base, X, [group]), 0)
+            if group not in base.overrides
+            else super().reach(base, X, group)
         )
 
     def fixed_rows(self, base: RuleBase, X: Floats) -> Bools:

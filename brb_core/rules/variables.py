@@ -230,7 +230,7 @@ class TrainingData:
         ----------
         most : the largest number of rows to keep.
         """
-        return self.take(np.linspace(0, len(self) - 1, min(most, len(self))).astype(np.int64))
+        return self if most >= len(self) else self.take(np.linspace(0, len(self) - 1, most).astype(np.int64))
 
 
 def _categorical(name: str, positions: Floats, labels: tuple[str, ...]) -> Variable:

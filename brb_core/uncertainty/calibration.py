@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from brb_core.arrays import Floats
+from brb_core.compiled import beside
 from brb_core.families import family_named
 from brb_core.families.missing import predict
 from brb_core.records import Record
@@ -16,7 +17,7 @@ from brb_core.uncertainty.similar import ErrorForest, grow_forest
 
 _KEPT_ROWS = 4_000
 _FOREST_ROWS = 12_000
-_PROBE_ROWS = 600
+_PROBE_ROWS, _PROBE_VALUES = 600, 3_600  # values are rows × inputs
 _USUAL_ROWS = 2_000
 _BACKGROUND_ROWS = 48
 _USUAL_CONFLICT = 0.995
@@ -79,33 +80,30 @@ def calibrate(
     parts : rule bases like it, each with rows that it was not fitted on. With none, its own
         training errors have to do.
     """
-    predicted, actual, added = [], [], np.zeros(len(base.inputs))
-    count, unseen = max(1, len(parts)), []
+    count, unseen, samples = max(1, len(parts)), [], []
     for own, rows in parts or [(base, training)]:
         free = ~family_named(own.family).fixed_rows(own, rows.X)  # a fixed output has no range
         ranged = rows.take(free) if free.any() else rows
         kept, more = ranged.spaced(_KEPT_ROWS // count), ranged.spaced(_FOREST_ROWS // count)
-        predicted.append(predict(own, kept.X))
-        actual.append(kept.y)
-        unseen.append((more.X, predict(own, more.X) if len(more) > len(kept) else predicted[-1], more.y))
-        probe = kept.spaced(_PROBE_ROWS // count)
-        usual = np.mean((predict(own, probe.X) - probe.y) ** 2)
-        for source in filter(own.uses, range(len(added))):
-            without = np.where(np.arange(len(added)) == source, np.nan, probe.X)
-            added[source] += (np.mean((predict(own, without) - probe.y) ** 2) - usual) / count
+        samples.append((own, kept, predict(own, kept.X)))
+        unseen.append((more.X, predict(own, more.X) if len(more) > len(kept) else samples[-1][2], more.y))
+    X, expected, measured = map(np.concatenate, zip(*unseen, strict=True))
+    # Training errors are smallest just where the rules have bent to them, so they would mislead a forest.
+    forest = beside(
+        lambda: grow_forest(X, expected, measured, [v.period for v in base.inputs]) if parts else None
+    )
+    probes = min(_PROBE_ROWS, _PROBE_VALUES // len(base.inputs)) // count
+    added = np.mean([_cost_of_losing(own, kept.spaced(probes)) for own, kept, _ in samples], axis=0)
 
     # Rows from evenly spaced levels of the prediction, so that their mean is close to that of all rows.
     seen = training.spaced(_USUAL_ROWS).X
     order, size = np.argsort(predict(base, seen), kind="stable"), min(_BACKGROUND_ROWS, len(seen))
     background = seen[order[((np.arange(size) + 0.5) * len(order) / size).astype(int)]]
     decimals = 6 - int(np.floor(np.log10(base.target.span)))
-    X, expected, measured = map(np.concatenate, zip(*unseen, strict=True))
     return Calibration(
-        predicted=tuple(np.concatenate(predicted).round(decimals).tolist()),
-        actual=tuple(np.concatenate(actual).round(decimals).tolist()),
+        predicted=tuple(np.concatenate([own for _, _, own in samples]).round(decimals).tolist()),
+        actual=tuple(np.concatenate([kept.y for _, kept, _ in samples]).round(decimals).tolist()),
         held_out=bool(parts),
-        # Training errors are smallest just where the rules have bent to them, so they would mislead a forest.
-        forest=grow_forest(X, expected, measured, [own.period for own in base.inputs]) if parts else None,
         background=tuple(map(tuple, background.tolist())),
         missing_cost=tuple(np.sqrt(np.maximum(added, 0)).round(decimals).tolist()),
         conflict_limit=float(
@@ -113,4 +111,14 @@ def calibrate(
                 conflict(base, seen) * ~family_named(base.family).fixed_rows(base, seen), _USUAL_CONFLICT
             )
         ),
+        forest=forest(),
     )
+
+
+def _cost_of_losing(base: RuleBase, rows: TrainingData) -> Floats:
+    """The mean squared error that the loss of each input adds."""
+    added, usual = np.zeros(len(base.inputs)), np.mean((predict(base, rows.X) - rows.y) ** 2)
+    for source in filter(base.uses, range(len(added))):
+        without = np.where(np.arange(len(added)) == source, np.nan, rows.X)
+        added[source] = np.mean((predict(base, without) - rows.y) ** 2) - usual
+    return added

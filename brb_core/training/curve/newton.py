@@ -15,6 +15,7 @@ from brb_core.training.curve.steps import Cholesky, Inequalities, solve_step, st
 _CONVERGED = 1e-3  # a step that lowers the loss by a smaller share is the last
 _DAMPING = (1.0, 0.4, 0.1, 0.02)  # the shares of a step that are tried
 _SMALL_STEP = 0.04  # one that promises a smaller share of the error keeps its curvature
+_CAUTION = 0.4  # Levenberg's term, in units of the noise. Few rows would allow a tilt to overshoot
 _STIFFNESS = 2e-3  # of a spring, for each row
 _STIFFENING, _STIFFEST = 30.0, 30.0**3
 _HOLDING = 1e-5  # an inequality with less slack is taken to bind
@@ -109,6 +110,8 @@ class Newton:
             return State(vector, loss, near.curvature, downhill, springs, sums)
         curvature = sums.squares.sum(axis=0)
         curvature += self.penalty
+        tilts = np.arange(self.space.size, len(vector))
+        curvature[tilts, tilts] += _CAUTION * sums.error / max(1, len(self.rows))
         return State(vector, loss, curvature, downhill, springs, sums)
 
     def steps(self, state: State, most: int) -> Iterator[State]:

@@ -25,7 +25,7 @@ from brb_core.training.curve.rows import FoldedRows
 from brb_core.training.curve.space import TiltSpace
 from brb_core.training.curve.validation import Validation
 
-_MOST_ROWS = 30_000
+_MOST_ROWS, _MOST_VALUES = 30_000, 90_000  # that are tuned on; values are rows × inputs
 _STEPS = 2
 _FIRST_EFFORT, _SECOND_EFFORT = (2, 1), (2, 2)  # rounds by the evidence, and steps down the validation error
 _FAMILY = CurveFamily()
@@ -85,7 +85,7 @@ def built_curve(
     }
     unsized = {source for source, own in enumerate(base.inputs) if not options.size_of(own.name)}
     model, tuned = _tuned(
-        model, data.spaced(_MOST_ROWS), set(range(len(base.inputs))) if numbered else named,
+        model, _tuning_rows(data), set(range(len(base.inputs))) if numbered else named,
         set() if numbered or options.placement else unsized, report,
     )  # fmt: skip
     extras = {
@@ -106,10 +106,14 @@ def smoothing_for(model: Model, data: TrainingData) -> Smoothing:
     model : of the curve family.
     data : the training rows.
     """
-    round_ = _Round(model.base, model, data.spaced(_MOST_ROWS))
+    round_ = _Round(model.base, model, _tuning_rows(data))
     round_.fit(3)
     round_.tune(*_FIRST_EFFORT)
     return round_.smoothing
+
+
+def _tuning_rows(data: TrainingData) -> TrainingData:
+    return data.spaced(min(_MOST_ROWS, _MOST_VALUES // len(data.inputs)))
 
 
 class _Round:
