@@ -10,9 +10,9 @@ from brb_core.families import family_named
 from brb_core.families.curve import tilts_to_expect
 from brb_core.families.curve_reading import rule_places, with_groups
 from brb_core.model.model import Model
-from brb_core.rules.constraints import described, is_assumed
+from brb_core.rules.constraints import Constraint, described, is_assumed
 from brb_core.rules.rulebase import RuleBase
-from brb_core.rules.statements import Curve, Statement, Trend
+from brb_core.rules.statements import Claim, Curve, Statement, Trend
 from brb_core.rules.tilts import has_ordered_ratios, log_beliefs, tilted_beliefs
 from brb_core.rules.variables import TrainingData
 from brb_core.training.curve.layout import for_statements
@@ -106,7 +106,7 @@ def within_statements(before: Model, edited: Model, data: TrainingData | None = 
     if not (broken := unmet(edited, X, COMFORTABLY)):
         return edited
     already = unmet(before, X)
-    if set(broken) <= set(unmet(before, X, COMFORTABLY)) and set(unmet(edited, X)) <= set(already):
+    if all(own in already or _as_tight_before(own, before, edited, X) for own in broken):
         return edited
     statements = tuple(own for own in edited.constraints if isinstance(own, Statement) and own not in already)
     base = _with_neighbours(
@@ -114,7 +114,8 @@ def within_statements(before: Model, edited: Model, data: TrainingData | None = 
     )
     if drawn := [own for own in statements if isinstance(own, Curve) and own in broken]:
         base = _as_far_as_allowed(before.base, base, drawn, X)
-    if set(unmet(pushed := edited.but(base=base, expert=base), X, COMFORTABLY)) <= set(already):
+    pushed = edited.but(base=base, expert=base)
+    if base != edited.base and set(unmet(pushed, X, COMFORTABLY)) <= set(already):
         return pushed
     attempts = [base]
     if before.base.groups == base.groups:  # a rule that a statement needs cannot be switched off
@@ -130,6 +131,16 @@ def within_statements(before: Model, edited: Model, data: TrainingData | None = 
         if not (left := [own for own in unmet(result, X) if not is_assumed(own)]):
             return edited.but(base=result.base, expert=result.base)
     raise ClashError(f"This edit cannot be made while {described(left, edited.base)} holds.")
+
+
+def _as_tight_before(statement: Constraint, before: Model, edited: Model, X: Floats) -> bool:
+    """Whether a statement with little room left had as little before the edit, and still holds."""
+    return (
+        isinstance(statement, Claim)
+        and statement in before.constraints
+        and not verdict(statement, before.base, X, COMFORTABLY)[0]
+        and verdict(statement, edited.base, X)[0]
+    )
 
 
 def _with_neighbours(base: RuleBase, trends: Sequence[Trend], moved: Bools, locked: Bools) -> RuleBase:

@@ -7,7 +7,8 @@ import numpy as np
 from brb_core.arrays import Bools
 from brb_core.errors import InputError
 from brb_core.rules.rulebase import Axis, RuleBase
-from brb_core.rules.statements import Fixed, Where
+from brb_core.rules.statements import Fixed
+from brb_core.rules.where import Where
 
 
 def fixed_statements(base: RuleBase) -> tuple[Fixed, ...]:

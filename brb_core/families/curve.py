@@ -147,11 +147,9 @@ class CurveFamily(Family):
         )
 
     def reach(self, base: RuleBase, X: Floats, group: int) -> tuple[Ints, Floats]:
-        return (
-            blended_rules(matched_pieces(base, X, [group]), 0)
-            if group not in base.overrides
-            else super().reach(base, X, group)
-        )
+        if group in base.overrides:
+            return super().reach(base, X, group)
+        return blended_rules(matched_pieces(base, X, [group]), 0)
 
     def fixed_rows(self, base: RuleBase, X: Floats) -> Bools:
         certain = (

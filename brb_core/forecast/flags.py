@@ -67,10 +67,6 @@ def flag_rows(model: Model, X: Floats) -> list[Flag]:
     # A curve's agreement is a product of all its effects, and spans powers of ten, so there it must be a tenth.
     if model.calibration:
         usual = 1 - (1 - model.calibration.conflict_limit) / (10 if model.family.has_curve else 2)
-    elif (
-        model.family.has_curve
-    ):  # equal beliefs keep one grade's share of the mass, and disagree with nothing
-        usual = 1 - (1 - _UNCALIBRATED_CONFLICT) / len(base.grades) ** (len(base.groups) - 1.0)
     else:
         usual = _UNCALIBRATED_CONFLICT
     clashing[complete] = conflict(base, rows) > usual + 1e-12

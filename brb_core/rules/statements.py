@@ -5,7 +5,7 @@ Inputs are named by their column name or title, and every number is in its varia
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -15,81 +15,8 @@ from brb_core.errors import InputError
 from brb_core.records import Record
 from brb_core.rules.rulebase import RuleBase, find_input
 from brb_core.rules.variables import Variable
-from brb_core.text import counted, listing, number, quantity
-
-Range = tuple[float | None, float | None]  # both ends included; None is an open end
-Names = Annotated[tuple[str, ...], Field(min_length=1)]  # of categories
-Where = Range | str | Names
-_DIGITS = 6
-
-
-def is_within(variable: Variable, where: Where, values: Floats) -> Bools:
-    """Which values of an input lie in a range, or are among some categories. NaN never does.
-
-    Parameters
-    ----------
-    variable : the input.
-    where : a range, which on a circle may run over the seam, such as (350, 10); or names of categories.
-    values : of any shape, in the input's unit.
-    """
-    if variable.categories:
-        return np.isin(values, category_codes(variable, where))
-    low, high = ends_of(variable, where)
-    values = variable.wrap(values)
-    return (values >= low) | (values <= high) if low > high else (values >= low) & (values <= high)
-
-
-def ends_of(variable: Variable, where: Where) -> tuple[float, float]:
-    """A range's two ends, infinite where open. On a circle the first may be the larger.
-
-    Parameters
-    ----------
-    variable : an input that holds numbers.
-    where : the range.
-    """
-    low, high = ("", "") if isinstance(where, str) else (*where, "")[:2]
-    if isinstance(low, str) or isinstance(high, str):
-        raise InputError(
-            f"“{variable.title}” holds numbers, so it needs a range such as (3, 25), not a name."
-        )
-    start, end = -np.inf if low is None else low, np.inf if high is None else high
-    if period := variable.period:
-        if low is not None and high is not None and high - low >= period:
-            return -np.inf, np.inf
-        return (start if low is None else low % period), (end if high in (None, period) else end % period)
-    if start > end:
-        raise InputError(
-            f"The range of “{variable.title}” runs backwards, from {number(start)} to {number(end)}."
-        )
-    return start, end
-
-
-def category_codes(variable: Variable, where: Where) -> list[int]:
-    """The positions of some categories.
-
-    Parameters
-    ----------
-    variable : a categorical input.
-    where : a name, or several.
-    """
-    names = (where,) if isinstance(where, str) else where
-    for name in names:
-        if name not in variable.categories:
-            known = listing(f"“{own}”" for own in variable.categories)
-            raise InputError(f"“{variable.title}” has no category “{name}”. Name one of {known}.")
-    return [variable.categories.index(str(name)) for name in names]
-
-
-def _in_words(variable: Variable, where: Where) -> str:
-    if variable.categories:
-        return " or ".join(variable.categories[code] for code in category_codes(variable, where))
-    low, high = ends_of(variable, where)
-    if np.isfinite(low) and np.isfinite(high):
-        span = f"between {number(low, _DIGITS)} and " * (low != high)
-        return span + quantity(high, variable.unit, _DIGITS)
-    if np.isfinite(low):
-        return f"{quantity(low, variable.unit, _DIGITS)} or more"
-    return f"{quantity(high, variable.unit, _DIGITS)} or less" if np.isfinite(high) else "anything"
+from brb_core.rules.where import DIGITS, Range, Where, category_codes, ends_of, in_words, is_within
+from brb_core.text import counted, number, quantity
 
 
 class Statement(Record):
@@ -172,9 +99,7 @@ class Statement(Record):
     def _conditions(self, base: RuleBase, lead_in: str = " when ") -> str:
         when: Mapping[str, Where] = getattr(self, "when", {})
         named = [(base.inputs[base.input_index(name)], where) for name, where in when.items()]
-        return lead_in * bool(when) + " and ".join(
-            f"{v.title} is {_in_words(v, where)}" for v, where in named
-        )
+        return lead_in * bool(when) + " and ".join(f"{v.title} is {in_words(v, where)}" for v, where in named)
 
 
 class _AlongInput(Statement):
@@ -233,7 +158,9 @@ class Fixed(_Conditional):
         ----------
         base : gives the names and units.
         """
-        return f"{base.target.title} is {quantity(self.value, base.target.unit, _DIGITS)}{self._conditions(base)}"
+        return (
+            f"{base.target.title} is {quantity(self.value, base.target.unit, DIGITS)}{self._conditions(base)}"
+        )
 
 
 class Trend(_AlongInput):
@@ -295,7 +222,7 @@ class Trend(_AlongInput):
         """
         variable, (low, high) = self.variable(base.inputs), self.stretch(base.inputs)
         ends = [
-            f" {word} {quantity(end, variable.unit, _DIGITS)}" for word, end in (("from", low), ("to", high))
+            f" {word} {quantity(end, variable.unit, DIGITS)}" for word, end in (("from", low), ("to", high))
         ]
         stretch = ends[0] * bool(np.isfinite(low)) + ends[1] * bool(np.isfinite(high))
         never = "falls" if self.direction == "rising" else "rises"
@@ -350,7 +277,9 @@ class Point(Statement):
         """
         place = [(base.inputs[source], value) for source, value in self.place(base.inputs).items()]
         at = " and ".join(f"{variable.title} is {variable.written(value)}" for variable, value in place)
-        return f"{base.target.title} is {quantity(self.value, base.target.unit, _DIGITS)} at the point where {at}"
+        return (
+            f"{base.target.title} is {quantity(self.value, base.target.unit, DIGITS)} at the point where {at}"
+        )
 
 
 class Slope(_AlongInput, _Conditional):
@@ -421,7 +350,7 @@ class Effect(_AlongInput, _Conditional):
         variable, side = self.variable(base.inputs), "less" if self.percent < 0 else "more"
         return (
             f"{base.target.title} is {number(abs(self.percent))}% {side} when {variable.title} is "
-            f"{_in_words(variable, self.between)}{self._conditions(base, ' and ')}"
+            f"{in_words(variable, self.between)}{self._conditions(base, ' and ')}"
         )
 
 
@@ -465,7 +394,7 @@ class Curve(_AlongInput):
         return (
             f"{base.target.title} stays within {number(100 * self.tolerance)}% of its range of a curve of "
             f"{counted(len(self.points), 'point')}, for {variable.title} "
-            f"{_in_words(variable, (self.points[0][0], self.points[-1][0]))}"
+            f"{in_words(variable, (self.points[0][0], self.points[-1][0]))}"
         )
 
 

@@ -12,8 +12,9 @@ from brb_core.families.curve_reading import power_curve
 from brb_core.model.model import Model
 from brb_core.rules.constraints import Constraint
 from brb_core.rules.rulebase import RuleBase
-from brb_core.rules.statements import Claim, Effect, Fixed, Point, Slope, Trend, is_within
+from brb_core.rules.statements import Claim, Effect, Fixed, Point, Slope, Trend
 from brb_core.rules.variables import TrainingData, Variable
+from brb_core.rules.where import is_within
 from brb_core.text import counted, quantity
 
 _IDLE = 0.01  # of the target's range

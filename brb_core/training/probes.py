@@ -9,7 +9,8 @@ from brb_core.arrays import Floats, Ints
 from brb_core.construction.curve import usual_at
 from brb_core.families import family_named
 from brb_core.rules.rulebase import RuleBase
-from brb_core.rules.statements import Curve, Effect, Point, Slope, ends_of, is_within
+from brb_core.rules.statements import Curve, Effect, Point, Slope
+from brb_core.rules.where import ends_of, is_within
 
 Measured = Point | Slope | Effect | Curve
 POINT_TOLERANCE = 0.005  # of the target's range

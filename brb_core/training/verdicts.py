@@ -9,8 +9,9 @@ from brb_core.families import family_named
 from brb_core.families.curve import doubts_of, speaking_groups
 from brb_core.families.curve_reading import power_curve
 from brb_core.rules.rulebase import RuleBase
-from brb_core.rules.statements import Claim, Curve, Fixed, Point, Trend, ends_of, is_within
+from brb_core.rules.statements import Claim, Curve, Fixed, Point, Trend
 from brb_core.rules.tilts import has_ordered_ratios, rule_factors
+from brb_core.rules.where import ends_of, is_within
 from brb_core.text import counted, number, quantity
 from brb_core.training.probes import output_range, probe_for
 from brb_core.uncertainty.calibration import Calibration

@@ -54,6 +54,9 @@ class Calibration(Record):
 def conflict(base: RuleBase, X: Floats) -> Floats:
     """For each complete row, the share of the evidence's joint mass that fell on clashing grades.
 
+    In a curve model even beliefs mean "no effect", yet they set most of the mass aside. So there it is
+    the share of what even beliefs would keep, and below 0 where the rules agree better than that.
+
     Parameters
     ----------
     base : the rule base.
@@ -63,7 +66,11 @@ def conflict(base: RuleBase, X: Floats) -> Floats:
     at_once = max(16, 20_000 // family.infer(base, X[:1])[-1].matched.size) if len(X) else 1
     for start in range(0, len(X), at_once):
         stage = family.infer(base, X[start : start + at_once])[-1]
-        clashing = 1 - np.prod(1 - stage.fused().conflict, axis=-1)
+        kept = 1 - stage.fused().conflict
+        if family.has_curve:
+            weights, doubt = stage.evidence.weights[..., 1:], stage.evidence.doubt[..., 1:]
+            kept[..., 1:] *= (weights + doubt) / (weights / len(base.grades) + doubt)
+        clashing = 1 - np.prod(kept, axis=-1)
         out[start : start + at_once] = (stage.shares * clashing).sum(axis=1)
     return out
 

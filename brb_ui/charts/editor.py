@@ -14,8 +14,9 @@ from brb_core.families import family_named
 from brb_core.families.curve_reading import readings
 from brb_core.model.model import Model
 from brb_core.rules.rulebase import Axis, RuleBase
-from brb_core.rules.statements import Claim, Curve, Effect, Fixed, Point, Trend, category_codes, ends_of
+from brb_core.rules.statements import Claim, Curve, Effect, Fixed, Point, Trend
 from brb_core.rules.variables import TrainingData, Variable
+from brb_core.rules.where import category_codes, ends_of
 from brb_core.text import quantity, titled
 from brb_ui.charts.rules import short_labels
 from brb_ui.charts.style import grade_colours

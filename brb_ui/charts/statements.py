@@ -11,20 +11,9 @@ from brb_core.families.curve_reading import power_curve
 from brb_core.model.model import Model
 from brb_core.rules.constraints import Constraint
 from brb_core.rules.rulebase import RuleBase
-from brb_core.rules.statements import (
-    Claim,
-    Curve,
-    Effect,
-    Fixed,
-    Point,
-    Slope,
-    Trend,
-    Where,
-    category_codes,
-    ends_of,
-    is_within,
-)
+from brb_core.rules.statements import Claim, Curve, Effect, Fixed, Point, Slope, Trend
 from brb_core.rules.variables import TrainingData, Variable
+from brb_core.rules.where import Where, category_codes, ends_of, is_within
 from brb_core.training.curve.overrides import fixed_along
 from brb_core.training.probes import output_range
 from brb_core.training.verdicts import stand_in_rows

@@ -21,8 +21,7 @@ _WORTH_REFINING = 0.01  # of the squared error
 _ROWS_FOR_TABLES = 400
 _WORTH_A_TABLE, _WORTH_A_FINE_ONE = 0.004, 0.015  # of the squared error
 _BINS, _COARSE, _FINE = 10, 6, 14  # to judge a pair of inputs; and a table's reference values along each
-_SHRINK = 2 / 3
-_MOST_CELLS = 800  # in all tables. A fit's time grows with the cube of this
+_SHRINK = 2 / 3  # of an average cell's weight: what holds each tilt back
 
 
 class Errors:
@@ -92,10 +91,7 @@ class Errors:
         best = sorted(scores, key=lambda pair: -max(scores[pair]))[:MOST_TABLES]
         pairs = [pair for pair in best if max(scores[pair]) > _WORTH_A_TABLE]
         finer = [pair for pair in pairs if scores[pair][1] > max(1.1 * scores[pair][0], _WORTH_A_FINE_ONE)]
-        cells = min(
-            len(rows) / 12, (_MOST_CELLS - _COARSE**2 * (len(pairs) - len(finer))) / (len(finer) or 1)
-        )
-        size = int(np.clip(cells**0.5, _COARSE, _FINE))
+        size = int(np.clip((len(rows) / 12) ** 0.5, _COARSE, _FINE))
         return [
             tuple(
                 spread_references(s, base.inputs[s], columns[s], size if pair in finer else _COARSE, 0.3)
@@ -110,7 +106,7 @@ class Errors:
 
 
 def _tilts(pulls: Floats, squares: Floats) -> Floats:
-    """One tilt for each cell, held back by half an average cell's weight."""
+    """The tilt that best explains each cell's errors."""
     return np.asarray(pulls / (squares + _SHRINK * squares.mean() + 1e-300))
 
 

@@ -16,19 +16,9 @@ from brb_core.families.curve import curve_beliefs
 from brb_core.model.model import Model
 from brb_core.rules.constraints import Constraint, Scoped
 from brb_core.rules.rulebase import Axis, Group, RuleBase
-from brb_core.rules.statements import (
-    Curve,
-    Effect,
-    Fixed,
-    Point,
-    Slope,
-    Statement,
-    Trend,
-    Where,
-    ends_of,
-    is_within,
-)
+from brb_core.rules.statements import Curve, Effect, Fixed, Point, Slope, Statement, Trend
 from brb_core.rules.variables import TrainingData, Variable
+from brb_core.rules.where import Where, ends_of, is_within
 from brb_core.text import quantity
 from brb_core.training.curve.overrides import fixed_along, override_groups
 from brb_core.training.probes import output_range

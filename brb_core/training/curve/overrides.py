@@ -8,8 +8,9 @@ import numpy as np
 from brb_core.arrays import Bools, Floats
 from brb_core.rules.constraints import Constraint
 from brb_core.rules.rulebase import Axis, Group, RuleBase, find_input
-from brb_core.rules.statements import Fixed, category_codes, ends_of, is_within
+from brb_core.rules.statements import Fixed
 from brb_core.rules.variables import Variable
+from brb_core.rules.where import category_codes, ends_of, is_within
 from brb_core.training.limits import ClashError
 
 _MOST_RULES = 2_000

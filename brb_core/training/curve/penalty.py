@@ -16,9 +16,10 @@ from brb_core.families.curve import curve_beliefs
 from brb_core.model.settings import Smoothing, Stiffness
 from brb_core.rules.constraints import Constraint
 from brb_core.rules.curve_kernels import blended_rules
-from brb_core.rules.statements import Curve, Effect, Point, Slope, is_within
+from brb_core.rules.statements import Curve, Effect, Point, Slope
 from brb_core.rules.tilts import belief_slopes, tilt_basis
 from brb_core.rules.variables import Variable
+from brb_core.rules.where import is_within
 from brb_core.training.curve.layout import stated_range
 from brb_core.training.curve.rows import FoldedRows
 from brb_core.training.penalty import bunching
