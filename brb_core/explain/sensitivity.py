@@ -128,7 +128,8 @@ def reduced(base: RuleBase, sweep: Sweep, threshold: float, constraints: Constra
     base : the rule base.
     sweep : from `weight_sweep`.
     threshold : on the effect g, in scaled MSE. The DBRB-I paper takes 0.001.
-    constraints : a curve model also keeps the rules of an input with a stated slope or effect.
+    constraints : with a stated slope or effect, a curve model keeps that input's rules and all of its
+        curve. Across a gap in the curve the beliefs are broader, so the same effect would do more.
     """
     kept = sweep.effect > threshold + _NO_EFFECT
     if family_named(base.family).has_curve:
@@ -136,6 +137,7 @@ def reduced(base: RuleBase, sweep: Sweep, threshold: float, constraints: Constra
             base, [rule for rule in np.argsort(sweep.effect, kind="stable").tolist() if not kept[rule]]
         )
         stated = {base.input_index(own.input) for own in constraints if isinstance(own, Slope | Effect)}
+        kept[: base.starts[1]] |= bool(stated)
         kept |= np.repeat(
             [any(a.source in stated for a in axes) for axes in base.groups], np.diff(base.starts)
         )

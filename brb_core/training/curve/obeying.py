@@ -22,7 +22,7 @@ from brb_core.training.verdicts import stand_in_rows, verdict
 COMFORTABLY = 0.8  # of a tolerance: what is left of it covers rows other than those measured
 _STEPS = 20
 _PROBINGS = 2  # a large move shifts rows between levels of output, so the statements are measured again
-_NEAREST_ROWS = 20_000
+_NEAREST_ROWS = 12_000
 
 
 def unmet(model: Model, X: Floats, share: float = 1.0) -> dict[Constraint, str]:
@@ -143,8 +143,10 @@ def nearest_obeying(
         model.base,
         data.spaced(_NEAREST_ROWS).X if data else stand_in_rows(model.base, model.calibration),
     )
+    # Half as many rows again have their inputs mixed, or a rule could do anything where no row lies.
+    swept = np.vstack([X, np.random.default_rng(0).permuted(X[::2], axis=0)])
     rows, nothing = (
-        TrainingData(X, model.predict(X), base.inputs, base.target),
+        TrainingData(swept, model.predict(swept), base.inputs, base.target),
         np.zeros(len(base), dtype=bool),
     )
     held = nothing if held is None else held

@@ -25,7 +25,7 @@ from brb_core.training.curve.rows import FoldedRows
 from brb_core.training.penalty import bunching
 
 _CURVE, _INPUT, _TABLE = (300.0,), (1.0, 10.0, 1.0, 10.0), (1.0, 1.0)  # the strengths before any tuning
-_STATED = 0.03  # the most that the slopes of an input with a stated effect are held
+_STATED = 0.03  # the most that the slopes of an input with a stated slope are held
 _RIGID = 1e4
 _RIDGE = 0.3
 _TIE, _CENTRING, _FIRM_CENTRING = 0.1, 0.01, 1.0  # each against the weight of the rows themselves
@@ -113,6 +113,29 @@ class CurvePenalty:
         self._rows.target += ((curve - self.plain)[rules] * shares).sum(axis=1)
         self.plain, self.pull[: len(curve)] = curve, _TIE * self.support * curve
 
+    def draw_effect(self, effect: Effect) -> None:
+        """Scale the rows' targets until they show a stated effect, with the same mean along the curve.
+
+        Otherwise the fit would meet it by raising the rules outside its range, wherever few rows object.
+
+        Parameters
+        ----------
+        effect : on an input other than the curve's.
+        """
+        rows, base = self._rows, self._rows.space.base
+        (rules, shares), source = blended_rules(rows.pieces, 0), base.input_index(effect.input)
+        zero, applies = rows.space.scaled(np.zeros(1)), effect.applies(base.inputs, rows.data.X)
+        within = is_within(base.inputs[source], effect.between, rows.data.X[:, source])
+        usual, inside = (self.plain[rules] * shares).sum(axis=1) - zero, within & applies
+        ratios = [
+            (rows.target - zero)[own] @ usual[own] / (usual[own] @ usual[own] + 1e-300)
+            for own in (inside, applies & ~within)
+        ]
+        if min(ratios) > 0:
+            moves = inside * usual * (ratios[1] * (1 + effect.percent / 100) - ratios[0])
+            means = np.bincount(rules.ravel(), (shares * moves[:, None]).ravel(), len(self.plain))
+            rows.target += moves - ((means / (self.support + 1e-9))[rules] * shares).sum(axis=1)
+
     def strengths(self, smoothing: Smoothing | None) -> Floats:
         """Each term's strength, as a model keeps them, or else the usual one.
 
@@ -123,7 +146,7 @@ class CurvePenalty:
         kept = {own.sources: list(own.strengths) for own in (smoothing.groups if smoothing else ())}
         found = np.array([(kept.get(term.sources) or [term.usual]).pop(0) for term in self.terms])
         base = self._rows.space.base
-        stated = {base.input_index(own.input) for own in self._constraints if isinstance(own, Slope | Effect)}
+        stated = {base.input_index(own.input) for own in self._constraints if isinstance(own, Slope)}
         eased = [term.span.start > 0 and bool(stated & set(term.sources)) for term in self.terms]
         return np.where(eased, np.minimum(found, [_STATED * term.usual for term in self.terms]), found)
 

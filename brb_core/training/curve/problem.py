@@ -109,6 +109,9 @@ class CurveProblem(Problem):
                 isinstance(own, Point) or lead in own.sources(base.inputs) for own in stated
             ):
                 penalty.draw_to(curve)
+            for own in constraints:
+                if isinstance(own, Effect) and base.input_index(own.input) != lead:
+                    penalty.draw_effect(own)
         noise = smoothing.noise if smoothing and smoothing.groups else penalty.plain_noise / 2
         self._newton = Newton(
             self._rows, demands, penalty.matrix(penalty.strengths(smoothing), noise), penalty.pull
