@@ -45,7 +45,7 @@ def test_contradicting_rules_are_flagged_however_many_groups_there_are():
     y = 100 * X["A"] * (1 + 0.2 * (X.iloc[:, 1:] - 0.5).sum(axis=1)) + 20 * X["B"] * X["C"] * X["A"]
     model = BRBRegressor().fit(X, y).model_
     base, rows = model.base, X.to_numpy()[:200]
-    assert sum(base.active[base.starts[:-1]]) >= 13
+    assert sum(base.active[list(base.starts[:-1])]) >= 13
     beliefs = base.beliefs.copy()
     beliefs[base.grid(1)], beliefs[base.grid(2)] = np.eye(8)[0], np.eye(8)[-1]
     opposed = model.but(base=base.but(beliefs=0.999 * beliefs + 0.001 * base.beliefs))
