@@ -12,7 +12,8 @@ from brb_core.errors import InputError
 from brb_ui.cli.reading import with_flags
 
 if TYPE_CHECKING:
-    from brb_core.rules.statements import Claim, Range, Where
+    from brb_core.rules.statements import Claim
+from brb_core.rules.where import Range, Where
     from brb_core.rules.variables import TrainingData, Variable
 
 _NUMBER = r"[-+−]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?"

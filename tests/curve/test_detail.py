@@ -44,7 +44,7 @@ def test_contradicting_rules_are_flagged_however_many_groups_there_are():
     X = pd.DataFrame(random.random((1500, 12)), columns=list("ABCDEFGHIJKL"))
     y = 100 * X["A"] * (1 + 0.2 * (X.iloc[:, 1:] - 0.5).sum(axis=1)) + 20 * X["B"] * X["C"] * X["A"]
     model = BRBRegressor().fit(X, y).model_
-    base, rows = model.base, X.to_numpy()[:200]
+    base, rows = model.base, X[X["A"].between(0.3, 0.8)].to_numpy()  # the curve sides with neither end
     assert sum(base.active[list(base.starts[:-1])]) >= 13
     beliefs = base.beliefs.copy()
     beliefs[base.grid(1)], beliefs[base.grid(2)] = np.eye(8)[0], np.eye(8)[-1]

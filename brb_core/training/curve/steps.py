@@ -47,7 +47,7 @@ class Cholesky:
         for nudge in (0, *(10.0**power for power in range(-13, 2, 2))):
             with suppress(np.linalg.LinAlgError):  # NumPy's lets other threads run; SciPy's does not
                 own = matrix + np.diag(nudge * (np.abs(matrix.diagonal()) + nudge)) if nudge else matrix
-                self.upper: Floats = np.linalg.cholesky(own.T).T
+                self.upper: Floats = np.asarray(np.linalg.cholesky(own.T).T, dtype=np.float64)
                 return
         self.upper = np.diag(np.sqrt(np.abs(matrix.diagonal()) + 1e-300))
 
