@@ -13,8 +13,8 @@ from brb_ui.cli.reading import with_flags
 
 if TYPE_CHECKING:
     from brb_core.rules.statements import Claim
-from brb_core.rules.where import Range, Where
     from brb_core.rules.variables import TrainingData, Variable
+    from brb_core.rules.where import Range, Where
 
 _NUMBER = r"[-+−]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?"
 _COMPARISON = re.compile(r"(.+?)\s*(>=|<=|==?|[<>≥≤]|\s(?:is\s+)?(?:above|below)\s)\s*(.+)", re.IGNORECASE)
