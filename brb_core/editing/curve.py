@@ -1,6 +1,6 @@
 """Edits to a curve model that do what they say, and keep its statements."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from brb_core.families.curve_reading import rule_places, with_groups
 from brb_core.model.model import Model
 from brb_core.rules.constraints import Constraint, described, is_assumed
 from brb_core.rules.rulebase import RuleBase
-from brb_core.rules.statements import Claim, Curve, Statement, Trend
+from brb_core.rules.statements import Claim, Curve, Effect, Slope, Statement, Trend
 from brb_core.rules.tilts import has_ordered_ratios, log_beliefs, tilted_beliefs
 from brb_core.rules.variables import TrainingData
-from brb_core.training.curve.layout import for_statements
+from brb_core.rules.where import is_within
+from brb_core.training.curve.layout import for_statements, stated_range
 from brb_core.training.curve.obeying import COMFORTABLY, nearest_obeying, unmet
 from brb_core.training.curve.problem import locked_rules
 from brb_core.training.limits import ClashError
@@ -114,6 +115,8 @@ def within_statements(before: Model, edited: Model, data: TrainingData | None = 
     )
     if drawn := [own for own in statements if isinstance(own, Curve) and own in broken]:
         base = _as_far_as_allowed(before.base, base, drawn, X)
+    if before.base.groups == base.groups:
+        base = base.but(active=base.active | (before.base.active & _carrying(base, broken)))
     pushed = edited.but(base=base, expert=base)
     if base != edited.base and set(unmet(pushed, X, COMFORTABLY)) <= set(already):
         return pushed
@@ -141,6 +144,19 @@ def _as_tight_before(statement: Constraint, before: Model, edited: Model, X: Flo
         and not verdict(statement, before.base, X, COMFORTABLY)[0]
         and verdict(statement, edited.base, X)[0]
     )
+
+
+def _carrying(base: RuleBase, statements: Iterable[Constraint]) -> Bools:
+    """The rules in the range of a stated slope or effect. With those off, all the others would have to bend."""
+    carrying = np.zeros(len(base), dtype=bool)
+    for own in statements:
+        if isinstance(own, Slope | Effect):
+            source = base.input_index(own.input)
+            marks = np.array(base.axis_of(source).references)
+            carrying[base.grid(base.locate(source)[0])] |= is_within(
+                base.inputs[source], stated_range(own, base), marks
+            )
+    return carrying
 
 
 def _with_neighbours(base: RuleBase, trends: Sequence[Trend], moved: Bools, locked: Bools) -> RuleBase:

@@ -9,7 +9,7 @@ from brb_core.data.samples import SAMPLES
 from brb_core.editing import rules as edits
 from brb_core.editing.structure import merge_next, with_expert_rules
 from brb_core.explain.sensitivity import reduced, weight_sweep
-from brb_core.families.curve_reading import rule_places
+from brb_core.families.curve_reading import readings, rule_places
 from brb_core.model.settings import TrainSettings
 from brb_core.rules.statements import Statement
 from brb_core.services import constraints, editing
@@ -213,3 +213,12 @@ def test_hot_modules_do_not_stand_in_for_sunshine():
     model = fit_model(rows).model
     assert Trend(input="Module temperature [°C]", direction="falling", assumed=True) in model.constraints
     assert largest_fall(model.predict, rows.X[::50], 2, np.linspace(70, -10, 50)) <= 1e-6 * np.ptp(rows.y)
+
+
+def test_a_stated_wake_is_not_met_by_raising_the_other_directions(turbine):
+    base = turbine.model.base
+    rules, marks = base.grid(base.locate(1)[0]), np.array(base.axis_of(1).references)
+    in_wake = (marks >= 140) & (marks <= 180)
+    assert np.abs(readings(base).percent[rules[~in_wake]]).max() < 6
+    off = base.but(active=~np.isin(np.arange(len(base)), rules[in_wake]) & base.active)
+    assert with_expert_rules(turbine.model, off, turbine.rows).base == base
