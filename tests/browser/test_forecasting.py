@@ -12,7 +12,7 @@ def test_a_forecast_is_built_from_raw_runs_and_traced_to_them(workspace, project
 
     visitor.open("data").upload(tmp_path / "farm.csv").pick("A forecast")
     visitor.sees("Measured, so left out: “Nacelle wind [m/s]”").sees("Is “**Odd** [x]” known in advance?")
-    visitor.press("Measured").pick("Built inputs").sees("are built from 1 raw column")
+    visitor.press("Measured").pick("Built inputs").sees("from 1 raw column")
     visitor.press("Train a model on this data")
     expect(visitor.page).to_have_title("Home · BRB Workbench")
     recipe = workspace.model(workspace.projects()[0].id, 1).recipe

@@ -1,5 +1,7 @@
 """Inputs are built from raw weather, learnt without the test rows, and built again the same from a saved recipe."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pvlib
@@ -47,6 +49,12 @@ def test_the_sun_and_the_panels_are_found_without_coordinates(pv):
     everything = rebuilt(solar(), pv)
     assert everything.actual[everything.night].max() < 0.01 * everything.actual.max()
     assert everything.night.mean() > 0.5
+
+
+def test_daily_means_have_no_night():
+    days = solar(truth=True).query("Site == 'A'")[["forecast", POWER]].resample("D").mean()
+    days = days.rename(columns={"forecast": "GHI [W/m²]"})
+    assert not rebuilt(days, learn(days)).night.any()
 
 
 def test_given_coordinates_are_kept_and_the_clock_is_found():
@@ -150,6 +158,14 @@ def test_raw_columns_are_mapped_converted_and_missed_by_name():
         rebuilt(other, data)
     frame.iloc[100, 0] = -9999
     assert rebuilt(frame.drop(columns=POWER), data).X[100, 0] < 30
+
+
+def test_weather_on_another_clock_or_in_another_form_is_pointed_out(pv):
+    truth = solar(truth=True).query("Site == 'A'").iloc[:72]
+    weather = truth[["Site", "c1", "c2"]]
+    assert "sun is down" in " ".join(rebuilt(weather.shift(10, "h"), pv).notes)
+    assert "often falls" in " ".join(rebuilt(weather.assign(c1=3600 * truth["forecast"]), pv).notes)
+    assert not re.search("sun is down|often falls", " ".join(rebuilt(weather, pv).notes))
 
 
 def test_a_long_file_is_streamed_to_the_same_inputs(pv, monkeypatch):

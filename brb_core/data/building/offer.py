@@ -42,8 +42,10 @@ def _driver(
     return best, columns[best].kind == "irradiance" or sun.has_nights(rows, power)
 
 
-def _night(rows: Series, power: Floats, place: Place, column: str) -> Night:
-    """The sun is so low that the plant has all but never produced."""
+def _night(rows: Series, power: Floats, place: Place, column: str) -> Night | None:
+    """The sun is so low that the plant has all but never produced. Its mean height over long rows cannot tell."""
+    if place.minutes > 180:
+        return None
     heights = sun.elevation(sun.sun_path(rows, place))[power > 0.005 * power.max()]
     lowest = float(np.quantile(heights, 0.002)) if len(heights) else 0
     return Night(column=column, threshold=round(float(np.clip(lowest - 0.5, -3 - place.minutes / 8, 0)), 1))

@@ -14,7 +14,7 @@ from brb_core.data.clocks import wall_clock
 from brb_core.data.quantities import is_module_temperature, is_total_sunlight, quantity_of
 from brb_core.data.ranking import spearman
 from brb_core.data.reading.remarks import quoted
-from brb_core.data.reading.stamps import DAY
+from brb_core.data.reading.stamps import DAY, HOUR
 from brb_core.data.reading.timenames import words
 from brb_core.data.series import Series
 from brb_core.errors import InputError
@@ -167,7 +167,7 @@ def judge_columns(
     ahead, sensors, unsure = ([name for name in columns if name in own] for own in (ahead, sensors, unsure))
     verdict = Verdict(ahead, sensors, unsure, notes)
     close = [name for name in verdict.known if name in rest and closeness.get(name, 0) >= _SENSOR]
-    return _said(verdict, close)
+    return _said(verdict, close if series.step() <= HOUR else ())  # good forecasts do follow daily means
 
 
 def _alike(series: Series, name: str, group: Sequence[str], others: Sequence[str]) -> bool:

@@ -25,6 +25,7 @@ from brb_core.rules.variables import Variable
 from brb_core.text import listing, split_unit
 
 _TWILIGHT = 20.0  # W/m², added to a clear sky so that the index is not 0 ÷ 0 at dawn
+_DAYLIGHT = 100.0  # W/m²
 _BRIGHTEST = 150.0  # %
 _CALM = 1.0  # m/s
 _FILE_NUMBER = re.compile(r" \(file \d+\)")
@@ -82,6 +83,8 @@ def built_in_runs(grid: Grid, steps: Steps, ledger: Ledger) -> Series:
         else:
             values = _worked_out(step, [columns[name] for name in step.of], grid, clear)
         columns[step.name] = made[step.name] = values
+        if doubt := _doubt(step, columns[step.of[0]][grid.own], values[grid.own], clear, grid):
+            ledger.once.setdefault(step.of[0] if step.how == "rate" else "clock", doubt)
     if made and (absent := [quoted(site) for site in sites if site not in grid.labels]):
         ledger.once["sites"] = (
             f"The model also reads the weather at {listing(absent)}, which the file lacks. It uses the rest."
@@ -90,6 +93,20 @@ def built_in_runs(grid: Grid, steps: Steps, ledger: Ledger) -> Series:
     frame = series.frame.drop(columns=list(made), errors="ignore")
     frame = pd.concat([frame.reset_index(drop=True), pd.DataFrame(made)], axis=1).set_axis(frame.index)
     return replace(series, frame=frame, units=series.units | {name: split_unit(name)[1] for name in made})
+
+
+def _doubt(step: Built, source: Floats, values: Floats, clear: Floats | None, grid: Grid) -> str:
+    """A sentence if the weather is not as the step expects: it does not accumulate, or it shines at night."""
+    if step.how == "rate" and (given := source > 0).sum() >= 6 and np.isnan(values[given]).mean() > 0.25:
+        return (
+            f"{quoted(step.of[0])} accumulated within each run in training, but here it often falls or has gaps. "
+            "Give it as it was then, or the forecast is wrong."
+        )
+    if step.how == "index" and clear is not None:
+        bright = source * step.scale > _DAYLIGHT
+        if (bright & (clear[grid.own] == 0)).sum() > max(1, 0.1 * bright.sum()):
+            return "The weather has daylight while the sun is down. Check that its times are on the clock of training."
+    return ""
 
 
 def _worked_out(step: Built, sources: Sequence[Floats], grid: Grid, clear: Floats | None) -> Floats:

@@ -72,7 +72,8 @@ def require_weather(
             ledger.once[name] = f"{quoted(name)} is missing, so the blend uses the other sites alone."
         else:
             require_column(
-                [own for own in names if own not in {s.name for s in steps.built}], renamed.get(name, name)
+                [own for own in names if own not in working_names(steps) or own in steps.raw],
+                renamed.get(name, name),
             )
 
 

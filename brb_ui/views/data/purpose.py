@@ -75,13 +75,13 @@ def built_inputs(work: Work) -> None:
     if work.data and work.learnt:
         gains = work.learnt.gains if work.learnt.recipe.inputs == recipe.inputs else {}
         st.markdown(
-            f"**{counted(len(recipe.inputs), 'input')}** are built from {counted(len(steps.raw), 'raw column')}. "
+            f"The model builds **{counted(len(recipe.inputs), 'input')}** from {counted(len(steps.raw), 'raw column')}. "
             "The recipe is saved with the model, so a forecast needs only the raw weather."
         )
         text_table(
             {
                 "Input": name,
-                "From": listing(dict.fromkeys(_raw_columns(work, name)), 4) or "The time",
+                "From": listing(dict.fromkeys(_raw_columns(work, name)), 6) or "The time",
                 "How": main_step(name, steps),
                 "Error removed": f"{gains[name]:.1%}".replace("-", "−") if name in gains else "",
             }
