@@ -75,7 +75,8 @@ def built_inputs(work: Work) -> None:
     if work.data and work.learnt:
         gains = work.learnt.gains if work.learnt.recipe.inputs == recipe.inputs else {}
         st.markdown(
-            f"The model builds **{counted(len(recipe.inputs), 'input')}** from {counted(len(steps.raw), 'raw column')}. "
+            f"The model builds **{counted(len(recipe.inputs), 'input')}** "
+            f"from {counted(len(steps.raw), 'raw column')}. "
             "The recipe is saved with the model, so a forecast needs only the raw weather."
         )
         text_table(
