@@ -1,6 +1,7 @@
 """The flags that turn a file into training rows, for `brb fit` and `brb compare`."""
 
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from brb_core.data.options import ReadOptions
     from brb_core.data.prepare import Prepared
     from brb_core.data.reader import Table
-    from brb_core.data.recipe import Night, Steps
+    from brb_core.data.recipe import Night, Site, Steps
     from brb_core.data.series import Series
 
 _BLANKING, _LEAVING = ("sentinels", "impossible", "stuck"), ("outliers", "outages", "curtailment")
@@ -289,7 +290,7 @@ def _steps(asked: Preparation, table: "Table", target: str) -> "Steps":
         resample=asked.resample,
         fill=asked.fill,
         add=asked.add or (),
-        site=asked.site and site_fields(asked.site),
+        site=site_fields(asked.site) if asked.site else _fetched_for(asked.join or []),
         leave_out=[fault for fault in _LEAVING if fault in (asked.remove or ())],
     )
 
@@ -299,6 +300,17 @@ def _unit(setting: str) -> dict[str, str]:
     if not equals:
         raise InputError(f"--unit takes COLUMN=VALUE, such as Turbine=T01, not “{setting}”.")
     return {"column": column, "value": value}
+
+
+def _fetched_for(joined: list[Path]) -> "Site | None":
+    """The place and zone that a file of `brb weather` names, so that the sun need not be inferred."""
+    from brb_core.data.meteo.columns import site_of
+
+    for path in filter(Path.is_file, joined):
+        with suppress(OSError), path.open("rb") as file:
+            if site := site_of(file.read(1000)):
+                return site
+    return None
 
 
 def site_fields(setting: str) -> dict[str, str]:

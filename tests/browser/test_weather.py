@@ -22,6 +22,7 @@ def test_a_file_of_power_alone_is_trained_and_forecast_from_coordinates(browser,
         service.fail(400, "No data is available for this location")
         visitor.press("Fetch past forecasts").sees("refused the request: No data is available")
         visitor.press("Fetch past forecasts").sees("joined with open-meteo-2025-05-01-to-2025-05-20.csv")
+        expect(visitor.main.get_by_role("radio", name="A forecast")).to_be_checked()
         visitor.press("Train a model on this data")
         expect(
             visitor.page.get_by_test_id("stSidebar").get_by_role("link", name="Open-Meteo.com")

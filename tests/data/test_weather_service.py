@@ -3,6 +3,7 @@
 import os
 import sys
 from datetime import UTC, date, datetime
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -259,6 +260,18 @@ def test_a_file_of_power_alone_becomes_a_forecast_through_the_ordinary_commands(
     truth = 0.05 * sunlight(ends - HOUR / 2, BERLIN[1])
     assert len(made) == len(truth) >= 47
     assert np.sqrt(np.mean((made["prediction"] - truth) ** 2)) < 0.05 * truth.max()
+
+
+def test_a_forecast_model_takes_the_suns_place_from_fetched_weather_so_winter_time_is_right(command, service):
+    command(f"weather --settings brb.toml --site 52.52,13.41,{ZONE} --past-for power.csv --out past.csv")
+    Path("coming.csv").write_bytes(
+        forecast(service.settings, days=1, now=datetime(2025, 12, 21, 9, tzinfo=UTC)).source.content
+    )
+    assert not command("fit power.csv --join past.csv --target Power --for forecast --out model.json")[0]
+    assert not command("predict model.json coming.csv --out forecast.csv")[0]
+    made = pd.read_csv("forecast.csv")
+    lit = made["time"][made["flags"] != "night"].str[11:16]
+    assert (lit.iloc[0], lit.iloc[-1]) == ("09:00", "16:00")  # the sun is up from 08:15 to 15:54
 
 
 @pytest.mark.parametrize(

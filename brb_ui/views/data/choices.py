@@ -8,6 +8,7 @@ from brb_core.data.building.learning import Learnt, learn_forecast
 from brb_core.data.building.purpose import UnclearColumnsError
 from brb_core.data.building.steps import LEAD, Purpose
 from brb_core.data.checks import VALUE_CHECKS, DataFinding, run_checks, with_value_fixes
+from brb_core.data.meteo.columns import site_of
 from brb_core.data.options import ReadOptions
 from brb_core.data.pipeline import clean_and_join, select_and_unfold
 from brb_core.data.prepare import Prepared, Source, prepare
@@ -105,6 +106,9 @@ class DataChoices:
         if source:
             self.sources.append(source)
             self.readings.append(ReadOptions(literal=self.readings[0].literal and "clock"))
+            if self.recipe and (site := site_of(source.content)):  # fetched weather names its place
+                self.change_steps(site=site)
+                self.site = dict(site)
         else:
             del self.sources[1:], self.readings[1:]
             if self.recipe:

@@ -15,6 +15,7 @@ from brb_core.services.plants import follow_data
 from brb_core.services.projects import first_change, same_rules_change
 from brb_core.text import counted, listing
 from brb_core.workspace.store import Change
+from brb_ui import identity
 from brb_ui.messages import confirm, guarded, progress_bar
 from brb_ui.safe import md
 from brb_ui.session import Context, open_project
@@ -106,14 +107,16 @@ def _caution(work: Work) -> None:
     kinds = {quantity_of(name, units.get(name, "")) for name in (*recipe.inputs, *work.series.numeric)}
     powered = quantity_of(recipe.target, units.get(recipe.target, "")) in ("power", "energy")
     if powered and work.tables[0].has_time and not kinds & {"irradiance", "wind"}:
-        with st.container(horizontal=True, vertical_alignment="center"):
+        words, *places = st.columns([6, 2, 2] if identity.weather() else [8, 2], vertical_alignment="center")
+        with words:
             st.warning(
                 "No column looks like irradiance or wind speed. Without weather, "
                 "a model cannot tell one day from another.",
                 icon=":material/cloud_off:",
             )
-            with st.popover("Join a weather file"):
-                join_file(work, "A weather file that covers the same times")
+        with places[0].popover("Join a weather file", width="stretch"):
+            join_file(work, "A weather file that covers the same times")
+        with places[-1]:
             fetch_weather(work, "caution")
     elif work.data and work.data.has_time and (days := work.data.index[-1] - work.data.index[0]) < _FEW_DAYS:
         st.caption(

@@ -255,5 +255,11 @@ def join_file(work: Work, label: str) -> None:
 
 def fetch_weather(work: Work, place: str) -> None:
     """For a file that stands alone, a button that fetches its weather. `place` tells one such button from another."""
-    if len((choices := work.choices).sources) == 1:
-        past_form(work.files[0], choices.site, f"data-weather-{place}-{choices.origin}", choices.join)
+    choices = work.choices
+
+    def fetched(source: Source) -> None:
+        choices.join(source)
+        choices.choose_purpose(work.tables[0], "forecast")
+
+    if len(choices.sources) == 1:
+        past_form(work.files[0], choices.site, f"data-weather-{place}-{choices.origin}", fetched)
