@@ -12,8 +12,9 @@ import pandas as pd
 
 from benchmarks.common import data_folder, report
 from brb_core.data.samples import SAMPLES
-from brb_core.forecast.weather_checks import Weather, check_weather
+from brb_core.forecast.weather_checks import check_weather
 from brb_core.forecast.weather_norms import learn_norms
+from brb_core.forecast.weather_run import Weather
 from brb_core.rules.variables import TrainingData
 
 TRAINING_DAYS = 90

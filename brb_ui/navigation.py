@@ -27,7 +27,7 @@ PAGES = {
         "constraints": "lock",
         "train": "model_training",
     },
-    "Use": {"forecast": "partly_cloudy_day", "trace": "account_tree", "region": "map"},
+    "Use": {"today": "today", "forecast": "partly_cloudy_day", "trace": "account_tree", "region": "map"},
     "Review": {"evaluate": "analytics", "sensitivity": "tune", "history": "history"},
 }
 

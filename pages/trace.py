@@ -2,7 +2,7 @@
 
 from brb_ui.links import keep_tab_in_link
 from brb_ui.navigation import open_page
-from brb_ui.views.trace import explore, moment, reasons, steps, weather
+from brb_ui.views.trace import explore, issued, moment, reasons, steps, weather
 from brb_ui.widgets import show_tabs
 
 context = moment.linked_revision(open_page("Trace", "Why this number?"))
@@ -17,6 +17,7 @@ views = {
 }
 keep_tab_in_link("trace-tab", list(views))
 chosen = moment.choose(context)
+issued.show(context, chosen)
 reasons.show_sentences(context, chosen)
 if not chosen.night:
     show_tabs("trace-tab", views, context, chosen)

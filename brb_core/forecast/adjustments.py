@@ -9,6 +9,7 @@ from pydantic import AwareDatetime, Field, model_validator
 
 from brb_core.arrays import Bools, Floats, Ints
 from brb_core.forecast.issued import LOWER, UPPER, Points, span_in_words, spells_of
+from brb_core.forecast.weather_run import HOUR
 from brb_core.records import Record
 from brb_core.text import number, quantity
 
@@ -17,7 +18,6 @@ TITLES: dict[Kind, str] = {
     "outage": "Outage", "limit": "Export limit", "override": "Override", "normal": "Normal running",
 }  # fmt: skip
 _FOR_EVER = 2**40
-_HOUR = 3600
 
 
 class Adjustment(Record):
@@ -191,7 +191,7 @@ def suggest_caps(points: Points, actual: Floats, capacity: float) -> list[Adjust
     for spell in spells_of(points, actual <= 0.002 * capacity):
         sure = spell[(spell["model"] >= 0.2 * capacity) & (spell["model_lower"] > 0.01 * capacity)]
         due = spell[spell["model"] > 0.02 * capacity]
-        if sure["step"].sum() >= _HOUR and due["step"].sum() >= 1.5 * _HOUR:
+        if sure["step"].sum() >= HOUR and due["step"].sum() >= 1.5 * HOUR:
             reason = f"No output, where up to {spell['model'].max() / capacity:.0%} of capacity was expected"
             found.append(during(due, "outage", reason))
     level = (np.abs(np.diff(actual)) <= 0.003 * capacity) & (np.diff(points["second"]) <= points["step"][1:])
@@ -200,7 +200,7 @@ def suggest_caps(points: Points, actual: Floats, capacity: float) -> list[Adjust
         power, expected = spell["prediction"], spell["model"]
         flat = np.ptp(power) <= 0.005 * capacity and 0.05 * capacity < power.max() < 0.95 * capacity
         held = expected.max() > power.max() + 0.1 * capacity and np.ptp(expected) > 0.02 * capacity
-        if flat and held and len(spell) >= 3 and spell["step"].sum() >= 1.5 * _HOUR:
+        if flat and held and len(spell) >= 3 and spell["step"].sum() >= 1.5 * HOUR:
             reason = "The output stayed on one level, where more was expected"
             found.append(during(spell, "limit", reason, float(power.max())))
     return sorted(found, key=lambda own: own.span)

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from brb_core.arrays import Floats, Ints
 from brb_core.forecast.issued import LEVEL, Points
 from brb_core.forecast.weather_norms import DAY, from_noon
+from brb_core.forecast.weather_run import HOUR
 from brb_core.uncertainty.joint import Reach, joint_reach
 
-HOUR = 3600
+_NIGHT_ENDS = 15  # hours from one noon, well before the next sunrise
 RANGE = ("prediction", "lower", "upper")
 # One hour of a plant's past: when it begins, in seconds since 1970, and the mean of its rows.
 ERROR = np.dtype([("hour", "<i8")] + [(name, "<f4") for name in (*RANGE, "actual")])
@@ -58,15 +59,26 @@ def on_grid(points: Points, values: Floats, edges: Ints, noon: float | None) -> 
     edges : of the intervals, rising, in seconds since 1970.
     noon : for a plant with a night, as in `WeatherNorms`.
     """
-    means = interval_means(points["begins"], points["step"], values, edges)
-    empty = np.isnan(means).all(axis=1)
-    if noon is None or not len(points) or (np.abs(from_noon(points["second"], noon)) > 11).any():
-        return means
-    middles, lit = (edges[:-1] + edges[1:]) // 2, points[points["model"] > 0.05 * points["model"].max()]
-    daylight = np.abs(from_noon(lit["second"], noon)).max(initial=3.0)
-    near = (middles > points["second"][0] - DAY // 2) & (middles < points["second"][-1] + DAY // 2)
-    means[empty & near & (np.abs(from_noon(middles, noon)) > daylight)] = 0
-    return means
+    begins, steps = points["begins"], points["step"]
+    if noon is None or not len(points):
+        return interval_means(begins, steps, values, edges)
+    ends, hours = begins + steps, from_noon(points["second"], noon)
+    after, before = np.append(begins[1:], 2**40), np.append(-(2**40), ends[:-1])
+    # A file that stops in the evening, or starts in the morning, stands for the night on that side.
+    dim = points["model"] <= 0.4 * points["model"].max()
+    dusk, dawn = (
+        dim & (after > ends) & (hours > 3) & (hours < 10),
+        dim & (before < begins) & (hours < -3) & (hours > -10),
+    )
+    night = ((_NIGHT_ENDS - np.abs(hours)) * HOUR).astype(np.int64)
+    dawns = np.maximum(begins - night, before + np.roll(dusk, 1))
+    begins, ends = (
+        np.concatenate([begins, ends[dusk], dawns[dawn]]),
+        np.concatenate([ends, (ends + night)[dusk], begins[dawn]]),
+    )
+    order = np.argsort(begins, kind="stable")
+    padded = np.concatenate([values, 0 * values[dusk], 0 * values[dawn]])
+    return interval_means(begins[order], (ends - begins)[order], padded[order], edges)
 
 
 def hourly_errors(points: Points, actual: Floats) -> Errors:

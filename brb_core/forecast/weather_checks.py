@@ -1,56 +1,32 @@
 """Whether a weather file would give a wrong day: missing hours, a stale or shifted run, units, a stuck column."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from brb_core.arrays import Bools, Floats, Ints
-from brb_core.data.quantities import likely_unit, quantity_of
-from brb_core.data.timestep import time_step
+from brb_core.arrays import Floats, Ints
 from brb_core.errors import InputError
+from brb_core.forecast.weather_columns import constant_column, wrong_unit
 from brb_core.forecast.weather_norms import (
     DAY,
     FIRST_LIGHT,
-    ColumnNorm,
     WeatherNorms,
     from_noon,
     hours_apart,
     middle_of_daylight,
-    seconds_of,
     utc_offset,
 )
-from brb_core.records import Record
+from brb_core.forecast.weather_run import HOUR, MIDDAY, Problem, Weather, in_hours
 from brb_core.rules.variables import Variable
-from brb_core.text import counted, listing, number, quantity
+from brb_core.text import counted, listing
 
-Cause = Literal["missing hours", "no midday", "stale", "shifted", "units", "constant", "repeated times"]
-_HOUR = 3600
-_MIDDAY = 1.5  # hours on each side of noon
 _SHIFT = 0.7  # hours
 _LIT = 0.1  # of the highest irradiance in training
 _FEWEST_ALIKE = 8  # different values that two runs must share, to be one run
 _FAR_AHEAD = 16 * DAY  # no weather model reaches further
 _OLD_RUN = 48  # hours
 _LONGEST = 400 * DAY
-
-
-class Problem(Record):
-    """Something wrong with a weather file.
-
-    Parameters
-    ----------
-    cause : its kind.
-    sentence : what was found, and where.
-    stops : whether the file is refused. Otherwise it is a warning.
-    """
-
-    cause: Cause
-    sentence: str
-    stops: bool = True
 
 
 class WeatherError(InputError):
@@ -60,39 +36,6 @@ class WeatherError(InputError):
         self.problems = tuple(problems)
         causes = " ".join(problem.sentence for problem in problems)
         super().__init__(f"Nothing was issued from “{name}”. {causes}")
-
-
-@dataclass(frozen=True)
-class Weather:
-    """A run of weather, as the model's inputs.
-
-    Parameters
-    ----------
-    times : in the plant's zone, shape (rows,), rising, with no repeats.
-    X : shape (rows, inputs), in the inputs' units. NaN marks a missing value.
-    """
-
-    times: pd.DatetimeIndex
-    X: Floats
-
-    @cached_property
-    def seconds(self) -> Ints:
-        """The times as seconds since 1970."""
-        return seconds_of(self.times)
-
-    @cached_property
-    def step(self) -> int:
-        """The usual time from row to row, in seconds."""
-        return max(1, round(time_step(self.times).total_seconds()))
-
-    def when(self, second: float) -> str:
-        """A moment on the plant's clock.
-
-        Parameters
-        ----------
-        second : since 1970 in UTC.
-        """
-        return f"{pd.Timestamp(int(second), unit='s', tz='UTC').tz_convert(self.times.tz):%Y-%m-%d %H:%M}"
 
 
 def check_weather(
@@ -124,18 +67,15 @@ def check_weather(
         *_stale(weather, norms, now, run),
         *_repeated_run(weather, norms, earlier),
         *_missing_rows(weather, norms, now, earlier),
+        *_other_start(weather, norms, earlier),
         *_shifted(weather, inputs, norms, earlier),
     ]
     for source, (variable, norm) in enumerate(zip(inputs, norms.columns, strict=True)):
         if norm:
             found = _missing_values(weather, source, inputs, norms, now)
-            found = _constant(weather, source, variable, norm, norms) or found
-            problems += filter(None, [_wrong_unit(weather, source, variable, norm, norms, earlier), found])
+            found = constant_column(weather, source, variable, norm, norms) or found
+            problems += filter(None, [wrong_unit(weather, source, variable, norm, norms, earlier), found])
     return sorted(problems, key=lambda problem: not problem.stops)
-
-
-def _hours(seconds: float) -> str:
-    return f"{number(seconds / _HOUR, 3)} hour{'s' * (seconds != _HOUR)}"
 
 
 def _spells(seconds: Ints, step: int) -> list[Ints]:
@@ -154,11 +94,11 @@ def _stale(weather: Weather, norms: WeatherNorms, now: int, run: pd.Timestamp | 
     if seconds[-1] <= now:
         said = f"The run is stale: it ends at {weather.when(seconds[-1])}, which is not after {issued}."
         yield Problem(cause="stale", sentence=said)
-    elif seconds[-1] - now < 6 * _HOUR and now - seconds[0] > 17 * _HOUR:
+    elif seconds[-1] - now < 6 * HOUR and now - seconds[0] > 17 * HOUR:
         said = f"The run is stale: it begins at {weather.when(seconds[0])}, and little of it lies after {issued}."
         yield Problem(cause="stale", sentence=said)
-    elif run is not None and (age := now - run.timestamp()) > _OLD_RUN * _HOUR:
-        said = f"The run is stale: it was made at {weather.when(run.timestamp())}, {_hours(age)} before {issued}."
+    elif run is not None and (age := now - run.timestamp()) > _OLD_RUN * HOUR:
+        said = f"The run is stale: it was made at {weather.when(run.timestamp())}, {in_hours(age)} before {issued}."
         yield Problem(cause="stale", sentence=said)
     if seconds[0] - now > _FAR_AHEAD:
         said = f"The dates may be shifted: the file begins {(seconds[0] - now) // DAY:,} days after {issued}."
@@ -170,9 +110,9 @@ def _repeated_run(weather: Weather, norms: WeatherNorms, earlier: Sequence[Weath
     judged = [at for at, own in enumerate(norms.columns) if own and not (own.repeats or own.rests)]
     for old in earlier if judged else ():
         lag = _lag_of_copy(weather, old, judged)
-        if lag and abs(lag) < 22 * _HOUR:
+        if lag and abs(lag) < 22 * HOUR:
             said = (
-                f"The run is shifted: it holds the values of an earlier issue, {_hours(abs(lag))} "
+                f"The run is shifted: it holds the values of an earlier issue, {in_hours(abs(lag))} "
                 f"{'later' if lag > 0 else 'earlier'}. Check its time zone."
             )
             yield Problem(cause="shifted", sentence=said)
@@ -212,7 +152,7 @@ def _matters(weather: Weather, norms: WeatherNorms, lacking: Ints, step: int) ->
     for spell in _spells(lacking, step):
         beside_light = np.isin([spell[0] - step, spell[-1] + step], bright).any()
         away = np.abs(from_noon(spell, norms.noon))
-        kept.append(spell[away <= (reach if beside_light or away.min() <= _MIDDAY else -1)])
+        kept.append(spell[away <= (reach if beside_light or away.min() <= MIDDAY else -1)])
     return np.concatenate(kept) if kept else lacking
 
 
@@ -221,9 +161,11 @@ def _missing_rows(
 ) -> Iterator[Problem]:
     seconds = weather.seconds
     step = weather.step if len(seconds) > 1 else norms.step
-    if step > max(norms.step, _HOUR):
-        said = f"Hours are missing: the rows are {_hours(step)} apart, and the model's {_hours(norms.step)}."
-        yield Problem(cause="missing hours", sentence=said, stops=step > 3 * _HOUR)
+    if step > max(norms.step, HOUR):
+        said = (
+            f"Hours are missing: the rows are {in_hours(step)} apart, and the model's {in_hours(norms.step)}."
+        )
+        yield Problem(cause="missing hours", sentence=said, stops=step > 3 * HOUR)
     gaps = np.flatnonzero(np.diff(seconds) > 1.5 * step)
     parts = [np.arange(seconds[at] + step, seconds[at + 1] - step // 2, step) for at in gaps]
     inside = np.concatenate([np.empty(0, np.int64), *parts])
@@ -233,7 +175,7 @@ def _missing_rows(
     if not len(lacking):
         return
     # An update of the next few hours leaves the rest of the day to an earlier issue.
-    update = abs(seconds[0] - now) <= 2 * _HOUR and (outside < seconds[0]).any()
+    update = abs(seconds[0] - now) <= 2 * HOUR and (outside < seconds[0]).any()
     if (
         update
         and not np.isin(lacking, inside).any()
@@ -241,19 +183,19 @@ def _missing_rows(
     ):
         return
     noonless = (
-        norms.noon is not None and (np.abs(from_noon(lacking, norms.noon)) <= _MIDDAY).sum() * step > _HOUR
+        norms.noon is not None and (np.abs(from_noon(lacking, norms.noon)) <= MIDDAY).sum() * step > HOUR
     )
     start = "There is no midday: hours are missing" if noonless else "Hours are missing"
-    said = f"{start}, {_hours(len(lacking) * step)} in all: {_spans(weather, lacking, step)}."
+    said = f"{start}, {in_hours(len(lacking) * step)} in all: {_spans(weather, lacking, step)}."
     yield Problem(
-        cause="no midday" if noonless else "missing hours", sentence=said, stops=len(lacking) * step > _HOUR
+        cause="no midday" if noonless else "missing hours", sentence=said, stops=len(lacking) * step > HOUR
     )
 
 
 def _rest_of_day(weather: Weather, step: int) -> Ints:
     """For a file of less than a day, the times of its main day that lie before or after it."""
     seconds = weather.seconds
-    if seconds[-1] - seconds[0] + step >= 23 * _HOUR:
+    if seconds[-1] - seconds[0] + step >= 23 * HOUR:
         return np.empty(0, np.int64)
     before = np.arange(seconds[0] - step, seconds[-1] - DAY, -step)[::-1]
     around = np.concatenate([before, np.arange(seconds[-1] + step, seconds[0] + DAY, step)])
@@ -271,13 +213,31 @@ def _missing_values(
     lacking = _matters(weather, norms, seconds[empty & (seconds > now)], step)
     if not len(lacking):
         return None
-    noonless = source == norms.sun and (np.abs(from_noon(lacking, norms.noon or 0)) <= _MIDDAY).sum() > 1
-    said = f"{title} is missing for {_hours(len(lacking) * step)}: {_spans(weather, lacking, step)}."
+    noonless = source == norms.sun and (np.abs(from_noon(lacking, norms.noon or 0)) <= MIDDAY).sum() > 1
+    said = f"{title} is missing for {in_hours(len(lacking) * step)}: {_spans(weather, lacking, step)}."
     return Problem(
         cause="no midday" if noonless else "missing hours",
         sentence="There is no midday: " * bool(noonless) + said,
-        stops=len(lacking) * step > (_HOUR if source == norms.sun else 2 * _HOUR),
+        stops=len(lacking) * step > (HOUR if source == norms.sun else 2 * HOUR),
     )
+
+
+def _other_start(weather: Weather, norms: WeatherNorms, earlier: Sequence[Weather]) -> Iterator[Problem]:
+    """Without daylight to go by: a file like the last few, which begins at another time of day than they all did."""
+    if (
+        norms.sun is not None
+        or len(earlier) < 3
+        or any(len(old.times) != len(weather.times) for old in earlier)
+    ):
+        return
+    starts = {old.times[0].time() for old in earlier}
+    same_in_utc = (weather.seconds[0] - earlier[0].seconds[0]) % DAY == 0
+    if len(starts) == 1 and weather.times[0].time() not in starts and not same_in_utc:
+        said = (
+            f"The times may be shifted: the file begins at {weather.times[0]:%H:%M}, and the last {len(earlier)} "
+            f"began at {starts.pop():%H:%M}. Check its time zone."
+        )
+        yield Problem(cause="shifted", sentence=said, stops=False)
 
 
 def _shifted(
@@ -288,14 +248,14 @@ def _shifted(
     seconds, light, title = weather.seconds, weather.X[:, norms.sun], inputs[norms.sun].title
     middle = middle_of_daylight(seconds, light, weather.step)
     late = 0.0 if middle is None else float(hours_apart(middle, norms.noon))
-    midday = (np.abs(from_noon(seconds, norms.noon)) <= _MIDDAY) & np.isfinite(light)
+    midday = (np.abs(from_noon(seconds, norms.noon)) <= MIDDAY) & np.isfinite(light)
     dark = seconds[midday & (light <= 0)]
     # A dark morning moves the bright hours, but not the first and last light.
     faint = middle_of_daylight(seconds, light, weather.step, FIRST_LIGHT)
     confirmed = (
-        faint is None or np.sign(late) * hours_apart(faint, norms.noon) > _SHIFT - weather.step / _HOUR / 8
+        faint is None or np.sign(late) * hours_apart(faint, norms.noon) > _SHIFT - weather.step / HOUR / 8
     )
-    if middle is not None and confirmed and abs(late) > max(_SHIFT, 0.7 * weather.step / _HOUR):
+    if middle is not None and confirmed and abs(late) > max(_SHIFT, 0.7 * weather.step / HOUR):
         before = [middle_of_daylight(old.seconds, old.X[:, norms.sun], old.step) for old in earlier[:3]]
         # Three such runs in a row were let through, so the source's clock has moved for good.
         accepted = (
@@ -306,109 +266,14 @@ def _shifted(
         with_clock = change != 0 and abs(late - change) < _SHIFT
         said = (
             f"The times {'may be' if with_clock else 'are'} shifted: daylight in {title} comes about "
-            f"{_hours(round(2 * abs(late)) * _HOUR / 2)} {'later' if late > 0 else 'earlier'} than in the model's "
+            f"{in_hours(round(2 * abs(late)) * HOUR / 2)} {'later' if late > 0 else 'earlier'} than in the model's "
             "data. Check the time zone and summer time."
         )
         if not (with_clock and accepted):
             yield Problem(cause="shifted", sentence=said, stops=not (accepted or with_clock))
-    if len(dark) * weather.step > _HOUR:
+    if len(dark) * weather.step > HOUR:
         said = f"There is no midday: {title} is zero at {_spans(weather, dark, weather.step)}."
         yield Problem(cause="no midday", sentence=said)
-
-
-def _constant(
-    weather: Weather, source: int, variable: Variable, norm: ColumnNorm, norms: WeatherNorms
-) -> Problem | None:
-    """A column that stays the same throughout, or for half a day."""
-    seconds, values = weather.seconds, weather.X[:, source]
-    judged: Bools = np.isfinite(values)
-    sunlight = quantity_of(variable.name, variable.unit) == "irradiance"
-    if sunlight and norms.noon is not None:
-        judged &= np.abs(from_noon(seconds, norms.noon)) <= 3
-    seconds, values = seconds[judged], values[judged]
-    if norm.rests or len(values) < 4:
-        return None
-    longest = max(np.split(np.arange(len(values)), np.flatnonzero(np.diff(values)) + 1), key=len)
-    value, length = float(values[longest[0]]), len(longest) * weather.step
-    throughout = len(longest) == len(values) and length >= 4 * _HOUR
-    if (not throughout and length < 12 * _HOUR) or (value in norm.resting and source != norms.sun):
-        return None
-    where = "throughout" if throughout else f"from {weather.when(seconds[longest[0]])} for {_hours(length)}"
-    return Problem(
-        cause="constant",
-        sentence=f"{variable.title} is constant: it is {quantity(value, variable.unit)} {where}.",
-        # Under thick cloud there is no direct light all day.
-        stops=(throughout or length >= 20 * _HOUR) and not (sunlight and value == 0 and source != norms.sun),
-    )
-
-
-Conversion = Callable[[Floats], Floats]
-_TEMPERATURES: dict[str, dict[str, Conversion]] = {
-    "°C": {"kelvin": lambda t: t - 273.15, "°F": lambda t: (t - 32) / 1.8},
-    "K": {"°C": lambda t: t + 273.15, "°F": lambda t: (t - 32) / 1.8 + 273.15},
-    "°F": {"kelvin": lambda t: (t - 273.15) * 1.8 + 32, "°C": lambda t: t * 1.8 + 32},
-}
-
-
-def _wrong_unit(
-    weather: Weather, source: int, variable: Variable, norm: ColumnNorm, norms: WeatherNorms,
-    earlier: Sequence[Weather],
-) -> Problem | None:  # fmt: skip
-    known = np.isfinite(weather.X[:, source])
-    values, kind = weather.X[known, source], quantity_of(variable.name, variable.unit)
-    if len(np.unique(values)) < 3:
-        return None
-    span, peak, top = norm.high - norm.low, float(np.abs(values).max()), max(abs(norm.low), abs(norm.high))
-    middle, like, stops = float(np.median(values)), "", True
-    if kind == "temperature":
-        last = [old.X[:, source][np.isfinite(old.X[:, source])] for old in earlier[:1]]
-        fresh = last and len(last[0]) and abs(weather.seconds[0] - earlier[0].seconds[-1]) <= 3 * DAY
-        like = _other_temperature(middle, variable, norm, float(np.median(last[0])) if fresh else None)
-        if not like:
-            return None
-    elif kind == "irradiance":
-        by_day = (
-            norms.noon is None or (np.abs(from_noon(weather.seconds[known], norms.noon)) <= _MIDDAY).any()
-        )
-        faint = by_day and peak < 0.003 * top and peak < 0.1 * norm.least_peak
-        if not faint and peak <= 3 * top:
-            return None
-    elif kind == "wind":
-        # A gale lifts the whole day. Another unit also lifts its peak far above any that was seen.
-        if peak <= 1.5 * top and peak >= 0.1 * norm.least_peak:
-            return None
-        like = "km/h" * (top < peak <= 3.6 * 1.2 * top)
-        stops = peak > 2 * top or middle > top or peak < top
-    elif variable.period:
-        if peak > 0.02 * variable.period or norm.least_peak < 0.05 * variable.period:
-            return None
-        like, stops = "radians", bool(np.ptp(weather.seconds) >= 6 * _HOUR)
-    elif not (peak < 0.03 * norm.least_peak or (abs(middle) > 8 * top and abs(middle) > top + 8 * span)):
-        return None
-    elif norm.rests or norm.resting:  # rain has no usual size
-        stops = False
-    said = (
-        f"{variable.title} seems to be in the wrong unit{f', such as {like}' * bool(like)}: it runs from "
-        f"{number(values.min(), 3)} to {number(values.max(), 3)}, and in the model's data from "
-        f"{number(norm.low, 3)} to {quantity(norm.high, variable.unit, 3)}."
-    )
-    return Problem(cause="units", sentence=said, stops=stops)
-
-
-def _other_temperature(middle: float, variable: Variable, norm: ColumnNorm, last: float | None) -> str:
-    """The unit that a day's median temperature is more likely in. A new season is no reason."""
-    unit = variable.unit if variable.unit in _TEMPERATURES else ""
-    unit = unit or likely_unit("temperature", np.array([norm.low, norm.high])) or "°C"
-    degree = 1.8 if unit == "°F" else 1.0
-    for other, convert in _TEMPERATURES[unit].items():
-        meant = float(convert(np.array(middle)))
-        if last is not None and abs(middle - last) > 20 * degree and abs(meant - last) < 8 * degree:
-            return other
-        unheard = middle > norm.high + 20 * degree or middle < norm.low - 60 * degree
-        sudden = last is None or abs(middle - last) > 15 * degree
-        if unheard and sudden and norm.low - 50 * degree <= meant <= norm.high + 30 * degree:
-            return other
-    return ""
 
 
 def repeated_times(times: pd.DatetimeIndex, X: Floats) -> list[Problem]:

@@ -29,8 +29,9 @@ from brb_core.forecast.issued import (
     times_of,
 )
 from brb_core.forecast.portfolio import Errors
-from brb_core.forecast.weather_checks import Weather, WeatherError
+from brb_core.forecast.weather_checks import WeatherError
 from brb_core.forecast.weather_norms import DAY, seconds_of
+from brb_core.forecast.weather_run import Weather
 from brb_core.model.model import Model
 from brb_core.services.past_errors import (
     WINDOW,
@@ -154,7 +155,7 @@ def issue(
         if (entries := entries_for(db, project, kept.issue.unit, kept.points)) != list(kept.issue.applied):
             kept = with_adjustments(kept, entries, made.plant)  # one was entered in the meantime
         record = write(db, project, made.plant, kept)
-        keep_errors(db, project, record.number, made.errors)
+        keep_errors(db, project, int(record.issued.timestamp()), made.errors)
     return record
 
 
@@ -314,7 +315,7 @@ def with_adjustments(
     reasons = [
         (
             TITLES[it.kind],
-            ": ".join(filter(None, [it.effect(unit)[0].upper() + it.effect(unit)[1:], it.reason])),
+            it.effect(unit)[0].upper() + it.effect(unit)[1:] + f" ({it.reason})" * bool(it.reason),
             it.covers(points["begins"], points["step"])
             & ((points["upper"] >= points["cap"]) | (it.kind != "limit")),
         )

@@ -133,36 +133,37 @@ def recent_errors(
     )
 
 
-def keep_errors(db: sqlite3.Connection, project: str, number: int, errors: Errors) -> None:
+def keep_errors(db: sqlite3.Connection, project: str, until: int, errors: Errors) -> None:
     """Keep the errors that were known at the latest issue, so that a large portfolio need not work them out.
 
     Parameters
     ----------
     db : a connection from `Workspace.writing`.
     project : the plant's id.
-    number : the issue's.
+    until : the issue time, in seconds since 1970.
     errors : from `recent_errors`.
     """
-    content = np.array([number], "<i8").tobytes() + errors.tobytes()
+    content = np.array([until], "<i8").tobytes() + errors.tobytes()
     db.execute("REPLACE INTO artifacts VALUES (?, ?, ?)", (project, _KEY, zlib.compress(content, 1)))
 
 
-def kept_errors(db: sqlite3.Connection, project: str, number: int) -> Errors | None:
-    """The errors that `keep_errors` was given, unless there has been new weather since that issue.
+def kept_errors(db: sqlite3.Connection, project: str, until: int) -> Errors | None:
+    """Those of the kept errors that lie before a time; None if they were kept more than three days from it.
 
     Parameters
     ----------
     db : a connection from `Workspace.reading`.
     project : the plant's id.
-    number : the issue's.
+    until : in seconds since 1970.
     """
     row = db.execute(
         "SELECT content FROM artifacts WHERE project = ? AND key = ?", (project, _KEY)
     ).fetchone()
     content = unpack(row[0]) if row else b""
-    if len(content) % ERROR.itemsize != 8 or np.frombuffer(content[:8], "<i8")[0] > number:
+    if len(content) % ERROR.itemsize != 8 or abs(int(np.frombuffer(content[:8], "<i8")[0]) - until) > 3 * DAY:
         return None
-    return np.frombuffer(content[8:], ERROR)
+    errors = np.frombuffer(content[8:], ERROR)
+    return np.asarray(errors[errors["hour"] + 3600 <= until])
 
 
 def _free(own: Outcomes) -> Bools:

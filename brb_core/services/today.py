@@ -19,7 +19,6 @@ from brb_core.forecast.adjustments import Adjustment, suggest_caps
 from brb_core.forecast.issued import Points, Spell, standing, times_of, values_at
 from brb_core.forecast.portfolio import (
     ERROR,
-    HOUR,
     RANGE,
     Errors,
     Reaches,
@@ -27,6 +26,7 @@ from brb_core.forecast.portfolio import (
     on_grid,
     total_range,
 )
+from brb_core.forecast.weather_run import HOUR
 from brb_core.metrics import rmse
 from brb_core.services.adjusting import unexplained
 from brb_core.services.past_errors import kept_errors, read_power, recent_errors
@@ -363,11 +363,12 @@ def _plant_day(workspace: Workspace, project: Project, plant: Plant, day: date, 
         actual = values_at(points["second"], *read_power(db, project.id, plant, start, end))
         numbers = np.unique(points["number"][within(points, span)])[::-1].tolist()
         records = tuple(issues.read_issue(db, project.id, number) for number in numbers)
-        errors = kept_errors(db, project.id, numbers[0]) if numbers else np.empty(0, ERROR)
+        issued = int(records[0].issued.timestamp()) if records else 0
+        errors = kept_errors(db, project.id, issued) if numbers else np.empty(0, ERROR)
         entered = [entry.adjustment for entry in issues.read_entries(db, project.id, plant.unit, *past)]
     if errors is None:
         model = workspace.model(project.id, records[0].revision)
-        errors = recent_errors(workspace, project.id, plant, model, int(records[0].issued.timestamp()))
+        errors = recent_errors(workspace, project.id, plant, model, issued)
     known = within(points, past) & np.isfinite(actual)
     suspected = unexplained(suggest_caps(points[known], actual[known], plant.capacity), entered)
     return PlantDay(project, plant, day, reviewed, points, actual, records, errors, tuple(suspected))

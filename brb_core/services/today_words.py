@@ -15,7 +15,7 @@ _NEAR = {-1: "Yesterday", 0: "Today", 1: "Tomorrow"}
 
 
 def day_name(day: date, zone: str) -> str:
-    """ "Tomorrow", "Today" or "Yesterday", or else the date.
+    """A day for people: "Tomorrow", "Today" or "Yesterday", or else its date.
 
     Parameters
     ----------
@@ -36,7 +36,7 @@ def energy_in_words(energy: Floats, unit: str) -> tuple[str, str]:
     unit : the power's. A large energy is written with a larger prefix.
     """
     prefixes = ["W", "kW", "MW", "GW"]
-    while unit in prefixes[:-1] and np.nan_to_num(energy[0]) >= 10_000:
+    while unit in prefixes[:-1] and np.nan_to_num(energy[0]) >= 1000:
         energy, unit = energy / 1000, prefixes[prefixes.index(unit) + 1]
     ends = f"{number(energy[1], 3)} to {number(energy[2], 3)}" if np.isfinite(energy).all() else ""
     if not np.isfinite(energy[0]):
@@ -86,7 +86,7 @@ def headline(found: Portfolio) -> list[str]:
     energy, ends = energy_in_words(found.energy, found.unit)
     total = found.total(15).dropna(subset="prediction")
     if energy and len(total):
-        peak = total.iloc[int(total["prediction"].to_numpy().argmax())]
+        peak = total.iloc[int(total["prediction"].to_numpy().round(6).argmax())]
         said.append(
             f"{'Together they give' if count - len(missing) > 1 else 'It gives'} {energy}"
             f"{f' (90% range {ends})' * bool(ends)}, with a peak of {quantity(peak['prediction'], found.unit, 3)} "

@@ -21,8 +21,9 @@ from brb_core.data.units import factor
 from brb_core.errors import InputError
 from brb_core.forecast.issued import times_of
 from brb_core.forecast.night import with_night
-from brb_core.forecast.weather_checks import Problem, Weather, check_weather, repeated_times
+from brb_core.forecast.weather_checks import check_weather, repeated_times
 from brb_core.forecast.weather_norms import WeatherNorms, learn_norms
+from brb_core.forecast.weather_run import Problem, Weather
 from brb_core.model.model import Model
 from brb_core.rules.variables import Variable
 from brb_core.services.plants import measured_power

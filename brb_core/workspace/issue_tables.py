@@ -12,7 +12,7 @@ from pydantic import AwareDatetime, Field
 from brb_core.arrays import Floats
 from brb_core.forecast.adjustments import Adjustment
 from brb_core.forecast.issued import POINT, QUANTILES, Points, Spell
-from brb_core.forecast.weather_checks import Problem
+from brb_core.forecast.weather_run import Problem
 from brb_core.records import Record
 from brb_core.workspace.tables import ProjectTable
 

@@ -2,12 +2,8 @@
 
 import pandas as pd
 
-from brb_core.data.added import POWER as MEASURED
-from brb_core.data.added import AddedRows
 from brb_core.data.prepare import Source
-from brb_core.services import issuing
-from brb_core.services.plants import plant_of
-from brb_core.workspace import measurements
+from brb_core.services import adding, issuing
 from tests.plants.made_up import POWER, ZONE, as_logged
 
 
@@ -27,12 +23,7 @@ def issue_days(workspace, project, rows, first, last):
 
 
 def measure(workspace, project, rows):
-    plant = plant_of(workspace, project)
-    with workspace.writing() as db:
-        number = measurements.list_additions(db, project, 1)[0].number + 1
-        addition = measurements.Addition(
-            number=number, created=rows.index[0], author="tester", name="power.csv", first=rows.index[0],
-            last=rows.index[-1], new=len(rows),
-        )  # fmt: skip
-        added = AddedRows(rows[[POWER]].rename(columns={POWER: MEASURED}), plant.zone, plant.unit)
-        measurements.write_addition(db, project, addition, added, str(number))
+    found = adding.read_measurements(
+        workspace, project, [Source("power.csv", rows[[POWER]].to_csv().encode())]
+    )
+    adding.add_measurements(workspace, project, found, force=True)

@@ -190,7 +190,7 @@ def choose(context: Context) -> Moment:
             st.caption("This link always shows this moment, in this revision, at this tab and step.")
             link = trace_link(
                 context, row=moment.row, x=moment.x, pin=True, when=moment.title, night=moment.night
-            ) | linked_parts("range", "actual", "weather", "tab", "step", "combination")
+            ) | linked_parts("issue", "line", "range", "actual", "weather", "tab", "step", "combination")
             st.code(
                 f"{st.context.url or 'trace'}?{'&'.join(f'{k}={quote(v)}' for k, v in link.items())}",
                 None,
