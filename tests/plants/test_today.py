@@ -14,6 +14,7 @@ from brb_core.services.plants import new_plant
 from brb_core.services.projects import first_change
 from brb_core.uncertainty.joint import Reach, joint_reach
 from brb_core.workspace.access import Actor
+from brb_core.workspace.archive import export_project, import_project
 from brb_core.workspace.plants import Plant
 from brb_ui import identity
 from tests.conftest import ROOT
@@ -89,7 +90,16 @@ def test_every_tab_opens_and_a_viewer_can_change_nothing(both, workspace, roof, 
     issuing.issue(workspace, roof, weather_of(rows, "2024-10-28"))
     app = AppTest.from_file(ROOT / "app.py", default_timeout=200).run().switch_page("pages/today.py")
     said, enabled = {}, set()
-    for tab in ("", "issue", "outages-and-overrides", "scores", "record"):
+    for tab in (
+        "",
+        "issue",
+        "outages-and-overrides",
+        "add-measurements",
+        "scores",
+        "record",
+        "refit",
+        "settings",
+    ):
         app.query_params.update({"plant": roof, "tab": tab} if tab else {})
         app.run()
         assert (list(app.exception), list(app.error)) == ([], [])
@@ -104,3 +114,11 @@ def test_every_tab_opens_and_a_viewer_can_change_nothing(both, workspace, roof, 
         in said["record"]
     )
     assert enabled == {"Open", "Trace it"}
+
+    for _ in range(5):
+        import_project(workspace, export_project(workspace, roof))
+    app.query_params.clear()
+    plants = app.run().dataframe[-1].value
+    assert list(plants["Status"]) == ["Not issued", *["Issued"] * 6]
+    app.session_state["portfolio-tab"] = "Recent scores"
+    assert list(app.run().dataframe[-1].value["Rows"]) == [0, *[48] * 6]
