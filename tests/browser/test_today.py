@@ -31,7 +31,7 @@ def test_the_daily_routine(project, browser, workspace, tmp_path):
         visitor.pick("Outages and overrides").pick("Override").fill("Or % of the model's", 50)
         visitor.press("Enter the override").sees("An override needs a reason")
         visitor.fill("Reason", "*Smoke*").press("Enter the override").sees(
-            "Version 2 for 2025-06-11 is issued"
+            "50% of the model's number (*Smoke*)"
         )
         visitor.pick("Scores").sees("Over 7 days and 672 rows")
 
