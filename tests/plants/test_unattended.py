@@ -1,5 +1,7 @@
 import gzip
 import os
+import re
+import sqlite3
 import sys
 import time
 
@@ -173,3 +175,29 @@ def test_a_file_that_is_neither_power_nor_weather_gets_both_reasons(box, rows):
     assert run(*ONCE).status == 2
     reason = (box / "set-aside" / "other.csv.reason.txt").read_text(encoding="utf-8")
     assert all(name in reason for name in (POWER, SUN, "P_AC"))
+
+
+def test_a_day_reads_the_growing_tables_only_by_key_or_window(workspace, roof, box, rows, monkeypatch):
+    ran_well(*ONCE)
+    written(box / "power.csv", rows.loc["2024-10-21":"2024-10-22", [POWER]])
+    written(box / "weather.csv", rows.loc["2024-10-24", [SUN, HEAT]])
+    statements, connect = set(), sqlite3.connect
+
+    def traced(*arguments, **named):
+        connection = connect(*arguments, **named)
+        connection.set_trace_callback(statements.add)
+        return connection
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sqlite3, "connect", traced)
+        assert "scored" in ran_well(*ONCE[:-1], "2024-10-23T08:00+02:00")
+    reads = [
+        own for own in statements if re.search(r"(?s)^SELECT.*FROM (measurements|additions|issues)", own)
+    ]
+    assert len(reads) > 10
+    with workspace.reading() as db:
+        for read in reads:
+            plan = " ".join(step["detail"] for step in db.execute(f"EXPLAIN QUERY PLAN {read}"))
+            from_the_end = "TEMP B-TREE" not in plan and re.search(r"DESC|max\(", read)
+            assert "SCAN" not in plan, read
+            assert from_the_end or re.search(r"\(project=\? AND", plan), (read, plan)
