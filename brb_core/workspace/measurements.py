@@ -75,7 +75,8 @@ def write_addition(
 
 def find_addition(db: sqlite3.Connection, project: str, checksum: str) -> Addition | None:
     """The addition of a file with this content, unless it was taken back."""
-    return _first(db, "project = ? AND checksum = ? AND NOT undone ORDER BY number", project, checksum)
+    # The plus keeps SQLite from going through every addition by number, instead of finding the checksum.
+    return _first(db, "project = ? AND checksum = ? AND NOT undone ORDER BY +number", project, checksum)
 
 
 def first_addition(db: sqlite3.Connection, project: str) -> Addition | None:
