@@ -1,1 +1,1 @@
-"""Prediction intervals."""
+"""Prediction intervals and quantiles."""

@@ -12,7 +12,7 @@ from brb_core.uncertainty.quantiles import levels_in
 from brb_ui.charts.series import prediction_chart
 from brb_ui.charts.style import BLUE, GREY, figure
 
-_DRAWN = (0.2, 0.5, 0.8, 0.9, 0.98)  # more bands than these cannot be told apart
+_DRAWN = (0.5, 0.8, 0.9, 0.98)  # more bands than these cannot be told apart
 
 
 def fan_bands(table: pd.DataFrame) -> dict[float, Floats]:

@@ -26,7 +26,7 @@ from brb_ui.views.forecast_input import template, uploaded_rows
 from brb_ui.views.weather import forecast_form, show_credit
 from brb_ui.widgets import chart, downloads, keep_upload, kept_upload, spelt_out
 
-_FIRST_VIEW_ROWS = 300
+_FIRST_VIEW_ROWS, _FAN_DAYS = 300, 7
 _MANY_ROWS = 5_000
 _POOR_COVERAGE = 0.85
 
@@ -135,14 +135,19 @@ def needs_attention(table: pd.DataFrame) -> "pd.Series[bool]":
     return ~table["flags"].isin(["", "night", "no range"])
 
 
-def _of_interest(made: MadeForecast) -> tuple[Ints, int]:
+def _of_interest(context: Context, made: MadeForecast) -> tuple[Ints, int]:
     """The rows to draw first, in time order, and how many at their end the headline is about.
 
     In a file with past values, those are the rows still to come.
     """
     rows = np.argsort(made.rows.index.to_numpy(), kind="stable").astype(np.int64)
     if made.positions is not None:
-        return rows[-_FIRST_VIEW_ROWS:], min(len(rows), _FIRST_VIEW_ROWS)
+        rows, times = rows[-_FIRST_VIEW_ROWS:], made.rows.index
+        if (
+            context.model.recipe and context.model.recipe.purpose == "forecast"
+        ):  # few enough days to show the fan
+            rows = rows[times[rows] > times.max() - pd.Timedelta(days=_FAN_DAYS)]
+        return rows, len(rows)
     known = (
         np.flatnonzero(np.isfinite(made.rows.actual[rows])) if made.rows.actual is not None else np.array([])
     )
@@ -196,7 +201,7 @@ def show(context: Context, made: MadeForecast) -> None:
     """A sentence, any notices, and the chart."""
     table, target = made.table, context.base.target
     predicted, flagged = table["prediction"].to_numpy(), needs_attention(table).to_numpy()
-    rows, summed = _of_interest(made)
+    rows, summed = _of_interest(context, made)
     st.markdown(_headline(context, made, rows[-summed:]))
     if notices := " ".join([*made.forecaster.notices, _range_caveat(context, made)]).strip():
         st.warning(md(notices), icon=":material/warning:")

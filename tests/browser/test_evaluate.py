@@ -31,6 +31,15 @@ def test_scores_a_comparison_a_resumed_study_and_a_trace(workspace, project, vis
     visitor.pick("Where it is wrong").sees("the error is largest")
     expect(visitor.main.locator(".js-plotly-plot")).to_have_count(5)  # one month gets no chart
     visitor.pick("Ranges").sees("The 90% range held")
+    visitor.pick("Quantiles").sees("the pinball loss over 99 quantiles")
+
+    visitor.pick("Backtest").pick("week").press("Run the backtest").sees(
+        "rows with actual values: pinball loss"
+    )
+    walked = pd.read_csv(io.BytesIO(visitor.settle().download("CSV")))
+    missed = np.sqrt(np.mean((walked["prediction"] - walked["actual"]) ** 2))
+    visitor.sees(f"over 99 quantiles, RMSE {quantity(missed, 'kW')}")
+    assert (walked["period"].nunique(), visitor.sideways()) == (2, [])
 
     visitor.pick("Compare models").sees("Shuffled splits flatter a time series")
     visitor.fill("Repeats", 1).press("Run the comparison").sees("Protocol:").settle()

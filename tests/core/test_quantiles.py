@@ -189,7 +189,7 @@ def test_column_names_give_their_levels_back_and_the_fan_draws_them(fitted, unse
     table = Forecaster(fitted.model_, quantiles=LEVELS).table(as_new(unseen[0][:48]))
     drawn = fan_chart(table, fitted.model_.base.target)
     assert [trace.name for trace in drawn.data] == [
-        *(f"{n}% range" for n in (98, 90, 80, 50, 20)),
+        *(f"{n}% range" for n in (98, 90, 80, 50)),
         "Predicted",
     ]
     assert np.nanmax(drawn.data[0].y) == table["q99"].max()

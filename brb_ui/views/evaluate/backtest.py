@@ -126,7 +126,7 @@ def _show_results(context: Context, job: Job, table: pd.DataFrame, found: Backte
     with st.expander("Skill, and the scores of each period"):
         units = {"Skill": "%", "Model RMSE": unit, "Reference RMSE": unit}
         show_figures(found.skill.rename(columns=lambda name: titled(name, units.get(name, ""))))
-        st.caption("Persistence is given the power of the day before, which the model is not.")
+        st.caption("Skill is 1 − the model's RMSE ÷ the reference's. Persistence is given each day's power.")
         names = {"Pinball": titled("Pinball loss", unit), "Coverage": "90% range held [%]"}
         for title, own in groups.items():
             named = own.rename(columns=lambda name: names.get(name) or heading(name, unit))
