@@ -1,6 +1,9 @@
 """The solar track of the Global Energy Forecasting Competition 2014, by one `brb backtest` for each plant."""
 
 import argparse
+import os
+import subprocess
+import sys
 import tempfile
 import time
 import zipfile
@@ -12,7 +15,6 @@ import pandas as pd
 from lightgbm import LGBMRegressor
 
 from benchmarks.common import report
-from benchmarks.starting import run_seconds
 from brb_core import load, read_table
 from brb_core.data.new_rows import prepare_new
 from brb_core.metrics import pinball
@@ -24,10 +26,28 @@ _TASKS, _DEVELOPMENT = ("2013-07-01 01:00", 12), ("2013-01-01 01:00", 6)
 _TEAMS = ("first", "second", "fourth", "naive")
 
 
-def brb(command: str, file: Path, plant: int, *flags: object) -> float:
-    """Run a command on one plant, and return its processor time."""
-    given = [command, file, "--target", "POWER", "--for", "forecast", "--unit", f"ZONEID={plant}", *flags]
-    return run_seconds(["-m", "brb_ui.cli", *map(str, given)])[1]
+def brb(command: str, file: Path, outputs: dict[int, Path], *flags: object) -> float:
+    """Run a command for each plant, side by side, and return their processor time."""
+    before, runs = os.times(), []
+    for plant, out in outputs.items():
+        given = [
+            file,
+            "--target",
+            "POWER",
+            "--for",
+            "forecast",
+            "--unit",
+            f"ZONEID={plant}",
+            *flags,
+            "--out",
+            out,
+        ]
+        arguments = [sys.executable, "-m", "brb_ui.cli", command, *map(str, given)]
+        runs.append(subprocess.Popen(arguments, stdout=subprocess.DEVNULL))
+    statuses, after = [run.wait() for run in runs], os.times()
+    if any(statuses):
+        raise SystemExit(f"brb {command} failed.")
+    return after.children_user + after.children_system - before.children_user - before.children_system
 
 
 def unpack(folder: Path) -> Path:
@@ -104,7 +124,7 @@ def main() -> None:
     )
     parser.add_argument("--development", action="store_true", help="January to June 2013, and no later row")
     parser.add_argument(
-        "--every", type=int, default=9, help="LightGBM fits every n-th level; 1 for all, 0 for none"
+        "--every", type=int, default=12, help="LightGBM fits every n-th level; 1 for all, 0 for none"
     )
     given = parser.parse_args()
     first, months = _DEVELOPMENT if given.development else _TASKS
@@ -112,23 +132,21 @@ def main() -> None:
     file = unpack(given.folder)
     raw = pd.read_csv(file)
     times = pd.DatetimeIndex(pd.to_datetime(raw["TIMESTAMP"], format="%Y%m%d %H:%M"))
-    losses, ours, theirs = [], 0.0, []
+    losses, theirs = [], []
     with tempfile.TemporaryDirectory() as name:
-        out, model, before = (Path(name, own) for own in ("forecasts.csv", "model.json", "before.csv"))
-        raw[times < edges[0]].to_csv(before, index=False)
+        written, models = ({n: Path(name, f"{n}.{kind}") for n in _PLANTS} for kind in ("csv", "json"))
         if given.development:
             raw[times < edges[-1]].to_csv(file := Path(name, "development.csv"), index=False)
-        for plant in _PLANTS:
-            if given.every:  # first, so that any compiling is over before the backtest is timed
-                brb("fit", before, plant, "--test-share", 0, "--out", model)
-            ours += brb(
-                "backtest", file, plant, "--from", first, "--refit", "month", "--quantiles", 99, "--out", out
-            )
+        if given.every:  # first, so that any compiling is over before the backtests are timed
+            raw[times < edges[0]].to_csv(before := Path(name, "before.csv"), index=False)
+            brb("fit", before, models, "--test-share", 0)
+        ours = brb("backtest", file, written, "--from", first, "--refit", "month", "--quantiles", 99)
+        for plant, out in written.items():
             asked = (raw["ZONEID"] == plant) & (times >= edges[0]) & (times < edges[-1])
             losses.append(scores(out, raw["POWER"][asked].set_axis(times[asked])))
             report(f"Pinball loss, plant {plant}", losses[-1].mean())
-            if given.every:
-                theirs.append(boosting(file, model, out, edges, given.every))
+        if given.every:
+            theirs = [boosting(file, models[plant], written[plant], edges, given.every) for plant in _PLANTS]
     table = pd.DataFrame({"BRB": pd.concat(losses, axis=1).mean(axis=1)})
     if (board := given.folder / "leaderboard.csv").is_file() and not given.development:
         table = table.join(pd.read_csv(board, index_col="month")[list(_TEAMS)])
