@@ -12,13 +12,11 @@ from brb_core.errors import InputError
 from brb_core.evaluation import scores
 from brb_core.evaluation.backtest import LEVEL, REFERENCES, Period
 from brb_core.evaluation.diagnostics import grouped_errors
+from brb_core.evaluation.leads import lead_bands
 from brb_core.exports import one_table
 from brb_core.metrics import observed_shares, pinball, rmse
 from brb_core.text import counted, quantity
 from brb_core.uncertainty.quantiles import levels_in
-
-_LEAD_BANDS = (1, 3, 6, 12, 24, 48, 168)  # hours
-_MOST_BANDS = 12
 
 
 def forecasts(periods: Sequence[Period]) -> pd.DataFrame:
@@ -118,11 +116,8 @@ def score_backtest(table: pd.DataFrame) -> BacktestScores:
 
     by_lead = pd.DataFrame()
     if "lead" in table and len(led := table[table["lead"].notna()]):
-        ends = np.ceil(led["lead"].to_numpy(float)).clip(1)
-        width = next((own for own in _LEAD_BANDS if np.ptp(ends) < own * _MOST_BANDS), _LEAD_BANDS[-1])
-        by_lead = by(np.ceil(ends / width).astype(int) * width, led).rename(
-            index=lambda end: f"{end - width} to {end}"
-        )
+        bands, names = lead_bands(led["lead"].to_numpy(float))
+        by_lead = by(bands, led).rename(index=names)
     skill = []
     for column, title in REFERENCES.items():
         if len(both := table[table[column].notna()]):

@@ -18,6 +18,19 @@ _MOST_RUNS = 8  # for each time
 _MOST_BANDS = 12
 
 
+def lead_bands(lead: Floats) -> tuple[Floats, dict[float, str]]:
+    """Each row's band, counted from 1, and the name of each band.
+
+    Parameters
+    ----------
+    lead : shape (rows,), in hours, with no NaN.
+    """
+    span = float(np.ptp(lead)) if len(lead) else 0
+    width = next((hours for hours in (1, 3, 6, 12, 24, 48) if span <= hours * _MOST_BANDS), 168)
+    bands = np.ceil(lead / width).clip(min=1)
+    return bands, {band: f"{(band - 1) * width:g} to {band * width:g}" for band in np.unique(bands).tolist()}
+
+
 def by_lead(lead: Floats, predicted: Floats, actual: Floats) -> pd.DataFrame:
     """Errors in bands of the lead, such as "6 to 12", which holds leads above 6 hours and up to 12.
 
@@ -27,10 +40,8 @@ def by_lead(lead: Floats, predicted: Floats, actual: Floats) -> pd.DataFrame:
     predicted, actual : shape (rows,), in the target's unit.
     """
     known = np.isfinite(lead)
-    span = float(np.ptp(lead[known])) if known.any() else 0
-    width = next((hours for hours in (1, 3, 6, 12, 24, 48) if span <= hours * _MOST_BANDS), 168)
-    table = grouped_errors(np.ceil(lead[known] / width).clip(min=1), predicted[known], actual[known])
-    return table.rename(index=lambda band: f"{(band - 1) * width:g} to {band * width:g}")
+    bands, names = lead_bands(lead[known])
+    return grouped_errors(bands, predicted[known], actual[known]).rename(index=names)
 
 
 def errors_by_lead(model: Model, data: Prepared, rows: Ints, tables: Sequence[Table]) -> pd.DataFrame | None:

@@ -160,6 +160,34 @@ def test_joined_files_a_long_table_and_rows_without_power_are_all_forecast(run):
     assert json.loads(output)["skill"]["day_before"] == pytest.approx(1 - json.loads(output)["rmse"] / theirs)
 
 
+@pytest.mark.parametrize("shape", ["gap", "future", "resampled", "counter", "unfolded"])
+def test_other_shapes_of_file_are_forecast_to_their_last_row(run, plant, shape):
+    frame, flags, expected = plant.copy(), [], plant["2024-03-12":]
+    if shape == "gap":  # a whole period has weather, and no row of power
+        frame.drop(columns=TARGET).to_csv("weather.csv")
+        frame = frame.loc[(frame.index < "2024-03-12") | (frame.index >= "2024-03-20"), [TARGET]]
+        flags, expected = ["--join", "weather.csv"], plant["2024-03-20":]
+    elif shape == "future":
+        frame.loc["2024-03-12":, TARGET] = np.nan
+        expected = frame["2024-03-12":]
+    elif shape == "resampled":
+        flags, expected = ["--resample", 120], expected.resample("2h").mean()
+    elif shape == "counter":
+        frame["Power [kWh]"], flags = frame.pop(TARGET).cumsum(), ["--counter", "Power"]
+    else:
+        frame.drop(columns=TARGET).to_csv("weather.csv")
+        frame = (
+            plant[TARGET].groupby([plant.index.normalize(), plant.index.strftime("%H:%M")]).first().unstack()
+        )
+        frame, flags = frame.rename_axis(index="Date", columns=None), ["--unfold", "--join", "weather.csv"]
+    table, output, _ = backtest(run, frame, "--from", "2024-03-12", *flags)
+    assert ("nothing could be scored" in output) == (shape == "future")
+    table = table if shape == "future" else table.dropna(subset="actual")
+    assert table["time"].tolist() == expected.index.tolist()
+    assert_allclose(table["actual"], expected[TARGET], atol=1e-6)
+    assert table[QUANTILES].notna().all(axis=None)
+
+
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
