@@ -1,5 +1,6 @@
 """The statements on the curve, the audit, the allowed band, and the cost of the constraints."""
 
+import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
@@ -23,10 +24,20 @@ _RULES_AT_ONCE = 16
 _NO_COST = 2e-5  # of the target's range
 
 
+@st.cache_resource(max_entries=64, show_spinner=False)
+def _pictures(key: str, _context: Context) -> dict[str, go.Figure]:
+    """The statements on each input that they speak of, by each chart's key."""
+    model, training = _context.model, _context.data.training if _context.data else None
+    (lead, on_curve), *others = pictured_inputs(model, leading_input(model, training)).items()
+    return {"statements": statements_chart(model, training, lead, on_curve, leads=True, height=300)} | {
+        f"statements-{source}": statements_chart(model, training, source, own, leads=False, height=200)
+        for source, own in others
+    }
+
+
 def show_audit(context: Context) -> None:
     """The statements on the power curve, then the table's constraints: each as met or broken, with a repair."""
     model, findings = context.model, context.findings
-    training = context.data.training if context.data else None
     broken = [finding for finding in findings if not finding.met]
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(
@@ -43,16 +54,11 @@ def show_audit(context: Context) -> None:
         with guarded(), st.spinner("Refitting around the fix"):
             show_saved(meet_constraints(context.workspace, context.revision))
 
-    (lead, on_curve), *others = pictured_inputs(model, leading_input(model, training)).items()
     stated = [at for at, own in enumerate(model.constraints) if isinstance(own, Statement)]
     picture, words = st.columns([6, 5], gap="medium") if stated else (st.container(), st.container())
     with picture:
-        chart(statements_chart(model, training, lead, on_curve, leads=True, height=300), "statements")
-        for source, own in others:
-            chart(
-                statements_chart(model, training, source, own, leads=False, height=200),
-                f"statements-{source}",
-            )
+        for key, drawn in _pictures(context.key, context).items():
+            chart(drawn, key)
     with words:
         slots = {at: _finding(context, at, f"**{order}.** ") for order, at in enumerate(stated, start=1)}
     if on_table := [at for at in range(len(findings)) if at not in stated]:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 import streamlit as st
 
 from brb_core.arrays import Floats, Ints
@@ -197,10 +198,23 @@ def _held(key: str, method: str, _context: Context) -> float:
     return picp(lower, upper, test.y)
 
 
+@st.cache_resource(max_entries=24, show_spinner=False)
+def _picture(key: tuple[object, ...], _context: Context, _made: MadeForecast, _rows: Ints) -> go.Figure:
+    """The fan of some rows, with the flagged ones marked. `key` names the forecast and those rows."""
+    table = _made.table
+    drawn, flagged = (
+        fan_chart(table, _context.base.target, 260, _rows),
+        needs_attention(table).to_numpy()[_rows],
+    )
+    marked = _rows[flagged][:: max(1, int(flagged.sum()) // 400)]
+    predicted, flags = (table[name].to_numpy()[marked] for name in ("prediction", "flags"))
+    mark_rows(drawn, _made.rows.index[marked], marked, predicted, flags.tolist())
+    return drawn
+
+
 def show(context: Context, made: MadeForecast) -> None:
     """A sentence, any notices, and the chart."""
-    table, target = made.table, context.base.target
-    predicted, flagged = table["prediction"].to_numpy(), needs_attention(table).to_numpy()
+    table = made.table
     rows, summed = _of_interest(context, made)
     st.markdown(_headline(context, made, rows[-summed:]))
     if notices := " ".join([*made.forecaster.notices, _range_caveat(context, made)]).strip():
@@ -235,11 +249,7 @@ def show(context: Context, made: MadeForecast) -> None:
                 persist_state="session",
             )
         downloads(lambda: table, "forecast")
-    drawn = fan_chart(table, target, 260, rows)
-    marked = rows[flagged[rows]][:: max(1, int(flagged[rows].sum()) // 400)]
-    mark_rows(
-        drawn, made.rows.index[marked], marked, predicted[marked], table["flags"].to_numpy()[marked].tolist()
-    )
+    drawn = _picture((made.key, made.method, made.adapt, len(rows)), context, made, rows)
     with picture:
         if (row := clicked_row(chart(drawn, f"forecast-{made.key}-{len(rows)}", clickable=True))) is not None:
             trace_row(context, made, row)
