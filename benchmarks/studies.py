@@ -152,33 +152,29 @@ def _markdown(columns: dict[str, dict[str, str]]) -> str:
 
 
 def tables(frame: pd.DataFrame) -> Iterator[tuple[str, str]]:
-    """The name and the Markdown of each table whose fits are all there."""
+    """The name and the Markdown of each table, for the sets whose fits are all there."""
     for (study, key, focus), part in frame.groupby(["Study", "Part", "Focus"], sort=False):
-        name, shown, sets = (
-            f"{study} {key}",
-            _SHOWN.get(str(focus), ()),
-            dict(list(part.groupby("Set", sort=False))),
-        )
+        name, shown = f"{study} {key}", _SHOWN.get(str(focus), ())
+        sets = {str(of): own for of, own in part.groupby("Set", sort=False) if own[_ERROR].notna().all()}
         if waiting := int(part[_ERROR].isna().sum()):
             print(f"{name}: {waiting} of {len(part)} fits are missing or failed.", file=sys.stderr)
-        elif key == "ratios":
+        if not sets:
+            continue
+        if key == "ratios":
             for of, own in sets.items():
                 ratios = own.groupby("Ratio", sort=False)
-                yield (
-                    f"{name} {of!s}",
-                    _markdown({str(ratio): _column(fits, _ERROR) for ratio, fits in ratios}),
-                )
-        elif len(sets) == 1:
+                yield f"{name} {of}", _markdown({str(ratio): _column(fits, _ERROR) for ratio, fits in ratios})
+        elif part["Set"].nunique() == 1:
             yield (
                 name,
                 _markdown({"Error": _column(part, _ERROR)} | {own: _column(part, own) for own in shown}),
             )
         else:
-            yield name, _markdown({f"`{of!s}`": _column(own, _ERROR) for of, own in sets.items()})
+            yield name, _markdown({f"`{of}`": _column(own, _ERROR) for of, own in sets.items()})
             if shown:
                 yield (
-                    f"{name} {focus}",
-                    _markdown({f"`{of!s}`": _column(own, *shown) for of, own in sets.items()}),
+                    f"{name} more",
+                    _markdown({f"`{of}`": _column(own, *shown) for of, own in sets.items()}),
                 )
 
 
