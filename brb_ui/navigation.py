@@ -59,9 +59,9 @@ h1 { padding-block: 0 0.2rem !important; }
   [data-testid="stTable"] :is(th, td) * { font-size: 0.8rem !important; }
   .st-key-heading { flex-direction: column; align-items: stretch; gap: 0; }
   .st-key-heading > div { flex: none; }
-  [data-testid="stElementContainer"]:has(.js-plotly-plot) { margin-top: 1rem; }
-  .js-plotly-plot { overflow: visible !important; }
-  .js-plotly-plot .plotly .modebar { top: -1.7rem !important; }  /* always shown to a finger, so it must hide nothing */
+  /* A phone always shows a chart's toolbar, which would cover the legend. Its camera fits in the free corner. */
+  .js-plotly-plot .plotly .modebar { left: 0 !important; right: auto !important; }
+  .js-plotly-plot .modebar-group:not(:has([data-title^="Download plot"])) { display: none !important; }
   [data-testid="stHorizontalBlock"] > [data-testid="stElementContainer"]:has(> .stMarkdown) { min-width: 60%; }
 }
 </style>"""
