@@ -46,17 +46,19 @@ class MadeForecast:
     positions: Ints | None  # where the rows are in the project's data, if they come from it
 
 
-def _quantiles_for(rows: NewRows) -> Floats:
-    """Every percentile; for a long file every fifth, to spare the server's memory."""
-    return even_levels(99 if len(rows.X) <= _MANY_ROWS else 19)
+def _quantiles_for(rows: NewRows, method: str) -> Floats:
+    """Every percentile; every fifth for a long file, and for a method that fits each level apart."""
+    return even_levels(99 if len(rows.X) <= _MANY_ROWS and RANGE_METHODS[method].banded else 19)
 
 
 @st.cache_resource(max_entries=12, show_spinner="Forecasting")
 def forecast_of(
-    key: str, method: str, adapt: bool, _context: Context, _rows: NewRows
+    key: str, method: str, adapt: bool, _context: Context, _rows: NewRows, fan: bool = True
 ) -> tuple[Forecaster, pd.DataFrame]:
-    """The forecast table. `key` names the revision and the rows."""
-    forecaster = Forecaster(_context.model, method, adapt=adapt, quantiles=_quantiles_for(_rows))
+    """The forecast table. `key` names the revision and the rows, and `fan` adds quantiles."""
+    forecaster = Forecaster(
+        _context.model, method, adapt=adapt, quantiles=_quantiles_for(_rows, method) if fan else ()
+    )
     if _context.data:
         forecaster.recall(_context.data, _rows)
     return forecaster, forecaster.table(_rows)

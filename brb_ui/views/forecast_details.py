@@ -11,7 +11,7 @@ from brb_core.forecast import summaries
 from brb_core.forecast.flags import flag_rows
 from brb_core.forecast.forecaster import band_columns, own_rows
 from brb_core.text import counted, number, quantity
-from brb_core.uncertainty.quantiles import RANGE_METHODS
+from brb_core.uncertainty.quantiles import RANGE_METHODS, levels_in
 from brb_ui.charts.series import energy_chart
 from brb_ui.safe import md
 from brb_ui.session import Context
@@ -116,10 +116,10 @@ def show_rows(context: Context, made: MadeForecast) -> None:
     st.caption(
         md(
             f"Values are in {context.base.target.unit or 'the unit of the target'}. "
-            "P10 is the low one: the actual value falls below it one time in ten."
+            "P10 is the low one: the actual value falls below it one time in ten. The download adds the quantiles."
         )
     )
-    _rows(context, made, made.table, "all")
+    _rows(context, made, made.table.drop(columns=list(levels_in(made.table.columns))), "all")
 
 
 def _rows(context: Context, made: MadeForecast, table: pd.DataFrame, name: str) -> None:
@@ -154,7 +154,7 @@ def show_coverage(context: Context, made: MadeForecast) -> None:
         kind, preface = f"{name} row", "This file has no actual values, so the project's own are used. "
     adapt, results = made.forecaster.adapted, []
     for name, method in RANGE_METHODS.items():
-        forecaster, table = forecast_of(key, name, adapt, context, rows)
+        forecaster, table = forecast_of(key, name, adapt, context, rows, fan=False)
         day = table[(table["flags"] != "night") & table["actual"].notna()]
         low, high, actual = day[[*band_columns(0.9), "actual"]].to_numpy().T
         results.append(
