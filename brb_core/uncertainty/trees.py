@@ -28,8 +28,7 @@ def split_score(left: Floats, right: Floats) -> float:
     return float(sum((side.cumsum() ** 2).sum() / side.sum() for side in (left, right)))
 
 
-@kernel
-def grow_tree(bands: Ints, classes: Ints, rows: Ints, draws: Floats, fewest: int) -> tuple[Ints, Ints, Ints]:
+def grown_tree(bands: Ints, classes: Ints, rows: Ints, draws: Floats, fewest: int) -> tuple[Ints, Ints, Ints]:
     """Each node's input, or `LEAF`; the last band that goes left; and each leaf's rows, followed by `LEAF`.
 
     Of the splits that a node tries, it takes the one with the highest `split_score`.
@@ -42,6 +41,34 @@ def grow_tree(bands: Ints, classes: Ints, rows: Ints, draws: Floats, fewest: int
     draws : random numbers below 1, shape (nodes, tries, 2), which pick an input and the row to cut it at.
     fewest : the fewest rows in a leaf.
     """
+    nodes, splits, leaves = [rows.tolist()], [], []
+    for node, own in enumerate(nodes):  # the list grows as nodes are split
+        best, split = 0.0, (LEAF, 0)
+        for by_input, by_row in draws[node % len(draws)]:
+            source = int(by_input * len(bands))
+            cut = int(bands[source, own[int(by_row * len(own))]])
+            left = bands[source, own] <= cut
+            sides = [
+                np.bincount(classes[own][side], minlength=CLASSES).astype(float) for side in (left, ~left)
+            ]
+            if min(side.sum() for side in sides) >= fewest and (score := split_score(*sides)) > best:
+                best, split = score, (source, cut)
+        splits.append(split)
+        if split[0] == LEAF:
+            leaves += [*own, LEAF]
+            continue
+        middle = 0
+        for at, row in enumerate(own):  # the order that this leaves decides which rows later draws pick
+            own[at], own[middle] = own[middle], row
+            middle += int(bands[split[0], row] <= split[1])
+        nodes += [own[:middle], own[middle:]]
+    inputs, cuts = np.array(splits).T
+    return inputs, cuts, np.array(leaves)
+
+
+@kernel
+def grow_tree(bands: Ints, classes: Ints, rows: Ints, draws: Floats, fewest: int) -> tuple[Ints, Ints, Ints]:
+    """Grow one tree. Twin: `grown_tree`."""
     order, most = rows.astype(np.uint32), 2 * (len(rows) // fewest) + 1
     ones = (
         1 << _BITS * classes[rows]
@@ -102,7 +129,7 @@ def leaves_reached(bands: Ints, inputs: Ints, cuts: Ints) -> Ints:
 
 @kernel
 def leaves_reached_compiled(bands: Ints, inputs: Ints, cuts: Ints) -> Ints:
-    """`leaves_reached`, compiled."""
+    """Walk each row down the tree. Twin: `leaves_reached`."""
     splits = np.cumsum(inputs != LEAF)
     found = np.empty(bands.shape[1], np.int64)
     for row in range(len(found)):

@@ -15,7 +15,7 @@ from brb_core.metrics import observed_shares, pinball
 from brb_core.model.modelfile import from_json, to_json
 from brb_core.uncertainty.quantiles import even_levels, levels_in, quantile_columns
 from brb_core.uncertainty.similar import Condition, inverse_distribution
-from brb_core.uncertainty.trees import LEAF, grow_tree, leaves_reached, leaves_reached_compiled, split_score
+from brb_core.uncertainty.trees import LEAF, grow_tree, leaves_reached, split_score
 from brb_ui.charts.fan import fan_chart
 from tests.conftest import ROOT
 
@@ -163,7 +163,7 @@ def test_conditions_keep_categories_apart_and_wrap_directions():
     assert np.ptp(np.bincount(direction.band_of(np.arange(360.0)))) <= 2
 
 
-def test_a_tree_takes_the_best_split_that_it_tries_and_its_twins_agree():
+def test_a_tree_takes_the_best_split_that_it_tries():
     random = np.random.default_rng(0)
     bands, draws = random.integers(0, 64, (3, 500), np.uint8), random.random((100, 6, 2))
     classes = (bands[1] // 16 + random.integers(0, 2, 500)).astype(np.int64)
@@ -176,7 +176,6 @@ def test_a_tree_takes_the_best_split_that_it_tries_and_its_twins_agree():
     tried = [(int(3 * a), bands[int(3 * a), int(500 * b)]) for a, b in draws[0]]
     assert (inputs[0], cuts[0]) == max(tried, key=lambda own: score(*own))
     leaves = leaves_reached(bands, inputs, cuts)
-    assert_array_equal(leaves, leaves_reached_compiled(bands, inputs, cuts))
     assert np.bincount(leaves, minlength=(inputs == LEAF).sum()).min() == 5
     assert_array_equal(leaves[listed[listed != LEAF]], np.cumsum(listed == LEAF)[listed != LEAF])
 

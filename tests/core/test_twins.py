@@ -29,6 +29,7 @@ from brb_core.training.penalty import add_penalty_gradient, penalty_for, penalty
 from brb_core.training.problem import _gather, _spread, free_entries, whole_vectors
 from brb_core.training.projection import repair_rules, repair_tied
 from brb_core.training.projection_twins import within_all_limits, within_rule_limits
+from brb_core.uncertainty import trees
 from tests.conftest import ROOT
 from tests.core.conftest import scrambled
 from tests.core.test_constraints import random_problem
@@ -319,6 +320,18 @@ def test_adding_a_transpose_in_place(random):
     wanted = curve_kernels.plus_transpose(matrix)
     curve_kernels.add_transpose(matrix)
     assert_same(matrix, wanted)
+
+
+@compares(trees.grow_tree, trees.grown_tree)
+@compares(trees.leaves_reached_compiled, trees.leaves_reached)
+def test_growing_a_tree_and_finding_its_leaves(random):
+    bands = random.integers(0, 64, (3, 500), np.uint8)
+    given = bands, bands[1] // 16 + random.integers(0, 2, 500), np.arange(500), random.random((100, 6, 2)), 5
+    inputs, cuts, _ = grown = trees.grow_tree(*given)
+    assert len(inputs) > 50
+    for own, wanted in zip(grown, trees.grown_tree(*given), strict=True):
+        assert_same(own, wanted)
+    assert_same(trees.leaves_reached_compiled(bands, inputs, cuts), trees.leaves_reached(bands, inputs, cuts))
 
 
 @compares(curve_kernels.solve_tilts, tilts.tilt_for)
