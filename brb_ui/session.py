@@ -2,20 +2,24 @@
 
 import hashlib
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn, TypeVar
 
+import pandas as pd
 import streamlit as st
 
 from brb_core.arrays import Floats
+from brb_core.data.new_rows import NewRows
+from brb_core.data.options import zone_named
 from brb_core.data.prepare import Prepared
 from brb_core.data.samples import FIRST_SAMPLE, Sample
 from brb_core.model.model import Model
 from brb_core.rules.rulebase import RuleBase
 from brb_core.services.classroom import sample_of
+from brb_core.services.plants import known_zone
 from brb_core.services.projects import first_change, prepared_data, save_model
 from brb_core.services.runner import JobRunner
 from brb_core.training.audit import Finding, audit_model
@@ -26,6 +30,7 @@ from brb_core.workspace.store import Change, Project, Revision, Workspace, defau
 from brb_ui import identity
 from brb_ui.messages import confirm, progress_bar, show_confirmation
 
+Rows = TypeVar("Rows", Prepared, NewRows)
 _first_visit = threading.Lock()
 _starting = threading.Lock()
 _generations: dict[Path, tuple[int, int]] = {}
@@ -56,7 +61,7 @@ class Context:
         when the revision was made, because after a restore its number may be given again.
         """
         place = hashlib.sha256(
-            bytes(self.workspace.folder) + str(self.revision.created).encode()
+            bytes(self.workspace.folder) + f"{self.revision.created}{self._other_zone}".encode()
         ).hexdigest()[:12]
         return f"{place}-{self.project.id}-{self.revision.number}"
 
@@ -79,8 +84,20 @@ class Context:
 
     @cached_property
     def data(self) -> Prepared | None:
-        """The prepared rows, or None for a model written by hand."""
-        return prepared_data(self.workspace, self.revision, self.model)
+        """The prepared rows, or None for a model written by hand. A plant's times are in its zone."""
+        data = prepared_data(self.workspace, self.revision, self.model)
+        return self.in_plants_zone(data) if data else None
+
+    def in_plants_zone(self, rows: Rows) -> Rows:
+        """Rows whose times have a zone, shown in the plant's. Times without one are on its clock already."""
+        if self._other_zone and isinstance(rows.index, pd.DatetimeIndex) and rows.index.tz:
+            return replace(rows, index=rows.index.tz_convert(zone_named(self._other_zone)))
+        return rows
+
+    @cached_property
+    def _other_zone(self) -> str:
+        trained = known_zone(self.model.recipe)
+        return self.plant.zone if trained and self.plant and self.plant.zone != trained else ""
 
     @cached_property
     def plant(self) -> Plant | None:

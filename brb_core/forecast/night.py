@@ -8,6 +8,7 @@ import pandas as pd
 from brb_core.arrays import Bools, Floats
 from brb_core.data.daylight import between, clock_hours, sunlight_inputs
 from brb_core.data.new_rows import NewRows
+from brb_core.data.options import zone_named
 from brb_core.model.model import Model
 from brb_core.text import counted
 
@@ -53,7 +54,7 @@ def with_night(model: Model, rows: NewRows) -> NewRows:
     notes = rows.notes
     if (hours := model.recipe and model.recipe.dark_hours) and isinstance(rows.index, pd.DatetimeIndex):
         unlit = np.isnan(rows.X[:, sun]).any(axis=1) & ~(rows.X[:, sun] > 0).any(axis=1) & ~rows.night
-        unlit &= between(clock_hours(rows.index), *hours)
+        unlit &= between(_trained_hours(model, rows.index), *hours)
         if unlit.any():
             start, end = (f"{round(60 * hour) // 60 % 24:02}:{round(60 * hour) % 60:02}" for hour in hours)
             said = (
@@ -76,4 +77,10 @@ def around_noon(model: Model, rows: NewRows) -> Bools:
     if not hours or not isinstance(rows.index, pd.DatetimeIndex):
         return np.zeros(len(rows.X), dtype=bool)
     noon = hours[1] + (hours[0] - hours[1]) % 24 / 2
-    return between(clock_hours(rows.index), noon - _AROUND_NOON, noon + _AROUND_NOON)
+    return between(_trained_hours(model, rows.index), noon - _AROUND_NOON, noon + _AROUND_NOON)
+
+
+def _trained_hours(model: Model, times: pd.DatetimeIndex) -> Floats:
+    """The hours on the clock that the model was trained on. A plant's pages may show another."""
+    zone = model.recipe and (model.recipe.reading.zone or model.recipe.zone)
+    return clock_hours(times.tz_convert(zone_named(zone)) if zone and times.tz else times)

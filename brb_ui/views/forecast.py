@@ -89,7 +89,7 @@ def make(context: Context) -> MadeForecast | None:
     method, adapt = st.session_state.get("range-method", SIMILAR), st.session_state.get("adapt", True)
     positions = None
     if source:
-        rows = uploaded_rows(context, source)
+        rows = context.in_plants_zone(uploaded_rows(context, source))
         parts = (
             rows.X,
             rows.night,

@@ -75,8 +75,9 @@ def replay(tmp_path_factory):
             file = written(box / "weather.csv", weather.round(2))
             if name == "Xining":
                 done.brb("add", name, *powers)
-                done.brb("issue", name, file, "--at", at.isoformat(), "--out", scratch / f"{today}.csv")
-                done.issued[name][scratch / f"{today}.csv"] = at
+                out = scratch / f"{today}.csv"
+                done.brb("issue", name, file, "--at", at.isoformat(), "--quantiles", 99, "--out", out)
+                done.issued[name][out] = at
         done.passes[today] = run(
             "run", "--once", "--settle", 0, "--at", at.isoformat(), "--workspace", done.folder
         )
@@ -110,7 +111,7 @@ def test_the_history_is_whole_with_the_late_file_and_both_long_days(replay):
 
 @pytest.mark.parametrize("name", ZONES)
 def test_the_scores_equal_those_of_the_issued_files(replay, name):
-    issued = pd.concat(pd.read_csv(file).assign(issued=at) for file, at in replay.issued[name].items())
+    issued = pd.concat(pd.read_csv(file).copy().assign(issued=at) for file, at in replay.issued[name].items())
     issued["time"] = pd.to_datetime(issued["time"], utc=True)
     latest = issued[issued["issued"] < issued["time"]].sort_values("issued").groupby("time").tail(1)
     actual = replay.truth[name][POWER][:"2024-11-09"].tz_convert("UTC").rename("actual")
@@ -123,6 +124,13 @@ def test_the_scores_equal_those_of_the_issued_files(replay, name):
     assert scores["bias"] == pytest.approx(errors.mean(), rel=1e-9)
     assert scores["coverage"] == pytest.approx(lit["actual"].between(lit["lower"], lit["upper"]).mean())
     assert 0.8 < scores["coverage"] < 0.98
+    days_back = np.ceil((rows["time"] - rows["issued"]) / DAY)
+    repeated = actual.reindex(rows["time"] - days_back * DAY).to_numpy() - rows["actual"]
+    assert scores["skill"] == pytest.approx(1 - np.sqrt(np.mean(errors**2) / np.mean(repeated**2)), rel=1e-9)
+    if name == "Xining":
+        levels = np.arange(1, 100) / 100
+        misses = rows[["actual"]].to_numpy() - rows.filter(regex=r"^q\d\d$").to_numpy()
+        assert scores["pinball"] == pytest.approx(np.maximum(levels * misses, (levels - 1) * misses).mean())
     if name == "Berlin":
         out = rows[rows["time"].between(f"{OUTAGE} 07:00Z", f"{OUTAGE} 12:00Z")]
         assert list(out["prediction"]) == list(out["upper"]) == [0] * 6
