@@ -18,7 +18,6 @@ from itertools import count as counter
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Result = TypeVar("Result")
 CORES = min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 _ROWS_WITHOUT_NUMBA = 500_000  # NumPy matches or fuses so many in about the time that numba takes to load
 
@@ -147,16 +146,6 @@ def in_chunks(work: Callable[[slice], None], count: int, size: int) -> None:
         work(chunk)
     for future in helped:
         future.result()
-
-
-def beside(work: Callable[[], Result]) -> Callable[[], Result]:
-    """Start `work` on another core, and return what waits for its result. It must not use the other cores itself.
-
-    Parameters
-    ----------
-    work : mostly kernels or NumPy, or else nothing is gained.
-    """
-    return _pool(os.getpid()).submit(work).result if CORES > 1 else work
 
 
 @contextmanager

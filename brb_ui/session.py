@@ -96,8 +96,9 @@ class Context:
 
     @cached_property
     def _other_zone(self) -> str:
-        trained = known_zone(self.model.recipe)
-        return self.plant.zone if trained and self.plant and self.plant.zone != trained else ""
+        if self.plant and known_zone(self.model.recipe) not in (None, self.plant.zone):
+            return self.plant.zone
+        return ""
 
     @cached_property
     def plant(self) -> Plant | None:

@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from brb_core.arrays import Floats
-from brb_core.compiled import beside
 from brb_core.families import family_named
 from brb_core.families.missing import predict
 from brb_core.records import Record
@@ -17,8 +16,8 @@ from brb_core.uncertainty.similar import ErrorForest, grow_forest
 
 _KEPT_ROWS = 4_000
 _FOREST_ROWS = 12_000
-_PROBE_ROWS, _PROBE_VALUES = 600, 3_600  # values are rows × inputs
-_USUAL_ROWS = 2_000
+_PROBE_ROWS, _PROBE_VALUES = 600, 3_000  # values are rows × inputs
+_USUAL_ROWS, _USUAL_VALUES = 2_000, 12_000
 _BACKGROUND_ROWS = 48
 _USUAL_CONFLICT = 0.995
 
@@ -96,14 +95,12 @@ def calibrate(
         unseen.append((more.X, predict(own, more.X) if len(more) > len(kept) else samples[-1][2], more.y))
     X, expected, measured = map(np.concatenate, zip(*unseen, strict=True))
     # Training errors are smallest just where the rules have bent to them, so they would mislead a forest.
-    forest = beside(
-        lambda: grow_forest(X, expected, measured, [v.period for v in base.inputs]) if parts else None
-    )
+    forest = grow_forest(X, expected, measured, [own.period for own in base.inputs]) if parts else None
     probes = min(_PROBE_ROWS, _PROBE_VALUES // len(base.inputs)) // count
     added = np.mean([_cost_of_losing(own, kept.spaced(probes)) for own, kept, _ in samples], axis=0)
 
     # Rows from evenly spaced levels of the prediction, so that their mean is close to that of all rows.
-    seen = training.spaced(_USUAL_ROWS).X
+    seen = training.spaced(min(_USUAL_ROWS, _USUAL_VALUES // len(base.inputs))).X
     order, size = np.argsort(predict(base, seen), kind="stable"), min(_BACKGROUND_ROWS, len(seen))
     background = seen[order[((np.arange(size) + 0.5) * len(order) / size).astype(int)]]
     decimals = 6 - int(np.floor(np.log10(base.target.span)))
@@ -118,7 +115,7 @@ def calibrate(
                 conflict(base, seen) * ~family_named(base.family).fixed_rows(base, seen), _USUAL_CONFLICT
             )
         ),
-        forest=forest(),
+        forest=forest,
     )
 
 

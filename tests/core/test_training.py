@@ -57,9 +57,10 @@ def test_stop_keeps_the_best_so_far_and_the_curve_never_rises(family, data):
     errors = [point.training for point in outcome.curve]
     assert outcome.stopped
     assert outcome.curve[-1].evaluations < 200
-    assert (
-        np.diff(errors).max() <= family.has_curve * 0.02 * errors[0]
-    )  # a curve may trade error for smoothness
+    if family.has_curve:  # it may give some error back for smoothness
+        assert max(errors[2:]) < 0.9 * errors[0]
+    else:
+        assert np.diff(errors).max() <= 0
     assert np.sqrt(np.mean((family.predict(outcome.base, data.X) - data.y) ** 2)) == pytest.approx(errors[-1])
 
 

@@ -106,8 +106,12 @@ def test_a_visitors_job_keeps_to_the_visitors_room(room):
     size = room().workspace("one", GUEST).path.stat().st_size
     workspace, line = room(megabytes=size / 1e6).workspace("one", GUEST), JobRunner(1)
     (sample,) = workspace.projects()
+    larger = {
+        "family": "curve",
+        "options": {"size": 60},
+    }  # a small model could fit into a page that is in use
     try:
-        job = line.submit(workspace, sample.id, 1, "train", "Run", {"settings": {"iterations": 2}})
+        job = line.submit(workspace, sample.id, 1, "train", "Run", larger)
         for _ in range(2400):
             if not (ended := jobs.get_job(workspace, job)).active:
                 break

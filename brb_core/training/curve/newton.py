@@ -12,9 +12,10 @@ from brb_core.training.curve.demands import HARMLESS_STRETCH, Demands
 from brb_core.training.curve.rows import FoldedRows, Sums
 from brb_core.training.curve.steps import Cholesky, Inequalities, solve_step, stacked
 
-_CONVERGED = 1e-3  # a step that lowers the loss by a smaller share is the last
+_CONVERGED = 3e-3  # a step that lowers the loss by a smaller share is the last
+_STUCK = 0.03  # and while a spring is stretched, one that gains less makes the springs stiffer
 _DAMPING = (1.0, 0.4, 0.1, 0.02)  # the shares of a step that are tried
-_SMALL_STEP = 0.04  # one that promises a smaller share of the error keeps its curvature
+_SMALL_STEP = 0.1  # one that promises a smaller share of the error keeps its curvature
 _CAUTION = 0.4  # Levenberg's term, in units of the noise. Few rows would allow a tilt to overshoot
 _STIFFNESS = 2e-3  # of a spring, for each row
 _STIFFENING, _STIFFEST = 30.0, 30.0**3
@@ -142,7 +143,7 @@ class Newton:
                         yield (state := trial)
                         break
             holds = state.stretch.max(initial=0) <= HARMLESS_STRETCH
-            if gain <= (_CONVERGED if holds else 30 * _CONVERGED) * size:
+            if gain <= (_CONVERGED if holds else _STUCK) * size:
                 if holds or self._stiffness >= _STIFFEST * self._usual:
                     return
                 self._stiffness *= _STIFFENING

@@ -25,6 +25,7 @@ from brb_core.rules.tilts import (
 )
 
 _SHAPES = 3  # for the rules of one input; a table's rules have one
+_MANY_INPUTS = 8  # from here on they have one fewer, which halves the work
 _FAINTEST = 25.0  # a log belief this far below a rule's largest says nothing more about its shape
 
 
@@ -72,7 +73,7 @@ class TiltSpace:
             if g == 0
             else grades - 1
             if g in rich
-            else _SHAPES
+            else _SHAPES - (len(base.inputs) >= _MANY_INPUTS)
             if len(axes) == 1
             else 1
             for g, axes in enumerate(fused.groups)

@@ -108,6 +108,8 @@ def solve_step(curvature: Floats | Cholesky, downhill: Floats, limits: Inequalit
 def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
+    # Once glibc has freed a block this large, it reuses memory for a fit's matrices and stops mapping each afresh.
+    np.empty(31_000_000, np.uint8)
     return ThreadpoolController()
 
 
