@@ -159,19 +159,20 @@ def add_jacobian(
     """Predict rows `start` to `stop` into `out`, and add up their slopes J. Twin: `jacobian`.
 
     With no `slots`, `values` are targets: sums[0] gains Jᵀ(target − ŷ), and `squares` gains a matrix
-    whose sum with its own transpose is JᵀJ. It has three rows or more, or none if that is not wanted.
+    whose sum with its own transpose is JᵀJ. It has four rows or more, or none if that is not wanted.
     Otherwise a row adds value × J to sums[its slot].
     """
     lower, upper, shares, first = pieces
     slopes, column, counts = derivatives
-    count, total_pieces, last_run = len(grades), len(first) - 1, len(squares) - 3
+    count, total_pieces = len(grades), len(first) - 1
     middle, product, pull = (grades[0] + grades[count - 1]) / 2, np.empty(count + 2), np.empty(count)
     blends = np.empty((total_pieces, count + 2))
     rules, parts = np.empty((total_pieces, 4), np.uint64), np.empty((total_pieces, 4))
-    # A batch of J, as runs of three neighbouring columns: their values, and where each starts.
+    # A batch of J, as runs of neighbouring columns: their values, and where each starts.
+    width = 4 if slopes.shape[1] == 2 else 3  # one run holds a rule of three numbers, or two rules of two
     squaring = len(squares) > 0 and len(slots) == 0
     most, longest = 4 * total_pieces * (slopes.shape[1] // 3 + 1) * squaring, 0
-    runs, places = np.zeros((most, _BATCH, 3)), np.zeros((most, _BATCH), np.uint32)
+    runs, places = np.zeros((most, _BATCH, width)), np.zeros((most, _BATCH), np.uint32)
     for row in range(start, stop):
         for n in range(count + 2):
             product[n] = 1.0
@@ -204,7 +205,7 @@ def add_jacobian(
             product[n] *= (grades[n] - value) / total
 
         slot, weight = (slots[row], values[row]) if len(slots) else (0, values[row] - value)
-        line, used, place = (row - start) % _BATCH, 0, -3
+        line, used, place = (row - start) % _BATCH, 0, -width
         for piece in range(total_pieces if total > 0 else 0):
             for n in range(count):
                 pull[n] = product[n] / blends[piece, n]
@@ -216,8 +217,8 @@ def add_jacobian(
                         slope += slopes[rule, k, n] * pull[n]
                     sums[np.uint64(slot), np.uint64(at)] += weight * part * slope
                     if squaring:
-                        if not place <= at < place + 3:
-                            place, used = min(at, last_run), used + 1
+                        if not place <= at < place + width:
+                            place, used = min(at, len(squares) - width), used + 1
                             places[used - 1, line] = place
                         runs[np.uint64(used - 1), np.uint64(line), np.uint64(at - place)] += part * slope
         longest = max(longest, used)
@@ -229,18 +230,23 @@ def add_jacobian(
 @kernel
 def _add_products(runs: Floats, places: Ints, rows: int, squares: Floats) -> None:
     """One pair of runs at a time, over all rows, so that the part of `squares` in use stays in the cache."""
-    one, two = np.uint64(1), np.uint64(2)
+    one, two, three, wide = np.uint64(1), np.uint64(2), np.uint64(3), runs.shape[2] == 4
     for p in range(len(runs)):
         for q in range(p, len(runs)):
             share = 0.5 if p == q else 1.0
             for row in range(rows):
                 i, j = np.uint64(places[p, row]), np.uint64(places[q, row])
                 a, b, c = share * runs[q, row, 0], share * runs[q, row, 1], share * runs[q, row, 2]
-                for k in range(3):
+                d = share * runs[q, row, 3] if wide else 0.0
+                for k in range(4):
+                    if k == 3 and not wide:
+                        break
                     at, slope = i + np.uint64(k), runs[p, row, k]
                     squares[at, j] += slope * a
                     squares[at, j + one] += slope * b
                     squares[at, j + two] += slope * c
+                    if wide:
+                        squares[at, j + three] += slope * d
 
 
 def plus_transpose(matrix: Floats) -> Floats:

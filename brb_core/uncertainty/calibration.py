@@ -16,7 +16,7 @@ from brb_core.uncertainty.similar import ErrorForest, grow_forest
 
 _KEPT_ROWS = 4_000
 _FOREST_ROWS = 12_000
-_PROBE_ROWS, _PROBE_VALUES = 600, 3_000  # values are rows × inputs
+_PROBE_ROWS, _PROBE_VALUES = 600, 2_400  # values are rows × inputs
 _USUAL_ROWS, _USUAL_VALUES = 2_000, 12_000
 _BACKGROUND_ROWS = 48
 _USUAL_CONFLICT = 0.995

@@ -1,5 +1,6 @@
 """An edit that is not applied yet. It lives in the session, so it survives a page switch."""
 
+import time
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -19,6 +20,8 @@ from brb_ui.scrolling import reveal
 from brb_ui.session import Context
 from brb_ui.views.rules import point
 from brb_ui.widgets import chart, spelt_out
+
+_HEAD_START = 0.08  # seconds. The browser draws a batch of changes at once, so a new preview is sent alone
 
 
 @dataclass(frozen=True)
@@ -142,6 +145,7 @@ def review(context: Context, source: int, *, with_chart: bool = True) -> None:
             _decide(context, started, pending, seen)
         if st.session_state.pop("reveal-pending", False):
             reveal(version(context))
+            time.sleep(_HEAD_START)
 
 
 def _heading(pending: PendingEdit) -> None:

@@ -313,6 +313,14 @@ def test_the_sums_of_a_gauss_newton_step(tilted, random):
     assert_same(sums[0], J.T @ (y - predicted(vector)))
     assert_same(squares + squares.T, J.T @ J)
 
+    slopes, column, counts = given[1]  # with two shapes, J is packed another way
+    fewer = given[0], curve_kernels.Derivatives(slopes[:, :2].copy(), column, np.minimum(counts, 2)), pieces
+    J, squares = curve_kernels.jacobian(*fewer, space.levels, size), np.zeros((size, size))
+    curve_kernels.add_jacobian(
+        *fewer, tuple(space.levels.tolist()), 0, len(y), y, NO_SLOTS, out, sums, squares
+    )
+    assert_same(squares + squares.T, J.T @ J)
+
 
 @compares(curve_kernels.add_transpose, curve_kernels.plus_transpose)
 def test_adding_a_transpose_in_place(random):

@@ -83,7 +83,7 @@ class FoldedRows:
             self.space.derivatives(slopes),
         )
         predicted, pulls = np.empty(len(self)), np.zeros((FOLDS, 1, numbers))
-        fresh = np.zeros((FOLDS, *(max(3, numbers) * (squares is None),) * 2))
+        fresh = np.zeros((FOLDS, *(max(4, numbers) * (squares is None),) * 2))
 
         def work(folds: slice) -> None:
             for fold in range(folds.start, folds.stop):

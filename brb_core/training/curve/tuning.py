@@ -25,7 +25,7 @@ from brb_core.training.curve.rows import FoldedRows
 from brb_core.training.curve.space import TiltSpace
 from brb_core.training.curve.validation import Validation
 
-_MOST_ROWS, _MOST_VALUES = 30_000, 90_000  # that are tuned on; values are rows × inputs
+_MOST_ROWS, _MOST_VALUES = 30_000, 60_000  # that are tuned on; values are rows × inputs
 _STEPS = 2
 _FIRST_EFFORT, _SECOND_EFFORT = (2, 1), (2, 2)  # rounds by the evidence, and steps down the validation error
 _FAMILY = CurveFamily()
