@@ -51,6 +51,7 @@ def observed_shares(quantiles: Floats, actual: Floats, levels: Sequence[float] |
     """The share of the actual values that fell below each quantile, shape (levels,). It should equal the level.
 
     A value that equals several quantiles, as zero output often does, is shared out evenly over their levels.
+    Where the quantiles stop at zero, a standby draw counts as zero output.
 
     Parameters
     ----------
@@ -60,6 +61,7 @@ def observed_shares(quantiles: Floats, actual: Floats, levels: Sequence[float] |
     """
     if not len(actual):
         return np.full(len(levels), np.nan)
-    ends, truth = np.concatenate([[0], levels, [1]]), actual[:, None]
+    ends = np.concatenate([[0], levels, [1]])
+    truth = (np.maximum(actual, 0) if quantiles.min() == 0 else actual)[:, None]
     start, end = ends[(quantiles < truth).sum(axis=1)], ends[(quantiles <= truth).sum(axis=1) + 1]
     return np.asarray(((ends[1:-1] - start[:, None]) / (end - start)[:, None]).clip(0, 1).mean(axis=0))

@@ -151,6 +151,7 @@ def test_the_equations_agree_with_their_definitions():
     assert pinball(quantiles, actual, levels) == pytest.approx(np.mean(each))
     assert_allclose(observed_shares(quantiles, actual, levels), (actual[:, None] < quantiles).mean(axis=0))
     assert_allclose(observed_shares(np.zeros((4, 3)), np.zeros(4), levels), levels)
+    assert_allclose(observed_shares(np.zeros((4, 3)), np.full(4, -5.0), levels), levels)  # on standby
     knots, below = np.array([-1.0, 0, 4]), np.array([[0, 0.2, 1], [0, 0.8, 1]])
     assert_allclose(inverse_distribution(knots, below, np.array([0.1, 0.6])), [[-0.5, 2], [-0.875, -0.25]])
 
