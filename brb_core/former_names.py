@@ -73,6 +73,7 @@ RENAMED = {
     "brb_core.multilevel.shelf": {"Shelf": "RegionalStore"},
     "brb_core.multilevel.workshop": {"Workshop": "EnsembleFitter"},
     "brb_core.rules.statements": {"Names": "brb_core.rules.where:Names"},
+    "brb_core.training.curve.tuning": {"MOST_TABLES": "brb_core.training.curve.detail:MOST_TABLES"},
     "brb_core.training.limits": {"cell_limits": "rule_limits"},
     "brb_core.training.price": {"price": "constraint_cost"},
     "brb_core.training.projection": {"Cells": "RuleLimits", "repair_cells": "repair_rules"},
