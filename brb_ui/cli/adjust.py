@@ -23,6 +23,7 @@ Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why. It shows in the 
 Withdraw = Annotated[
     int | None, typer.Option(metavar="NUMBER", help="Take one back, by its number in the list.")
 ]
+Accept = Annotated[bool, typer.Option("--accept", help="Enter every one that the measurements show.")]
 
 
 def outage(
@@ -32,9 +33,7 @@ def outage(
     cap: Annotated[float | None, typer.Option(help="The power that is left. Default: none.")] = None,
     reason: Reason = "",
     withdraw: Withdraw = None,
-    accept: Annotated[
-        bool, typer.Option("--accept", help="Enter every one that the measurements show.")
-    ] = False,
+    accept: Accept = False,
     at: At = None,
     workspace: WorkspaceFolder = None,
 ) -> None:
@@ -49,9 +48,7 @@ def limit(
     cap: Annotated[float | None, typer.Option(help="The most that may be exported.")] = None,
     reason: Reason = "",
     withdraw: Withdraw = None,
-    accept: Annotated[
-        bool, typer.Option("--accept", help="Enter every one that the measurements show.")
-    ] = False,
+    accept: Accept = False,
     at: At = None,
     workspace: WorkspaceFolder = None,
 ) -> None:
