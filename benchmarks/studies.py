@@ -47,7 +47,7 @@ RUNS = (
     Run("dbrb-i", ("constraints", "black-boxes"), ("pv_measured",), 3_000),
     Run("brb-f", ("boundaries", "black-boxes"), ("wind_turbine",), 3_000),
     Run("dd-ibrb", ("optimisers", "ratios"), PV, 3_750),
-    Run("brb-f", ("ratios", "folds"), ("wind_turbine",), 3_000, seeds=1),
+    Run("brb-f", ("ratios", "folds"), ("wind_turbine",), 3_000),
 )
 _ERROR, _COUNTS = "Scaled MSE", ("Rules", "Rows near")
 _SHOWN = {
