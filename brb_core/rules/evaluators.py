@@ -146,8 +146,10 @@ class PieceEvaluator(Evaluator):
         )  # fmt: skip
 
     @cached_property
-    def _like_rows_together(self) -> Ints:
-        return np.lexsort(self._matching.lower)
+    def _like_rows_together(self) -> tuple[Ints, Matching]:
+        """An order of the rows, and their matching in that order, so that the kernel reads straight through."""
+        order = np.lexsort(self._matching.lower)
+        return order, Matching._make(part.take(order, axis=1) for part in self._matching)
 
     @cached_property
     def _sums(self) -> Sums:
@@ -156,9 +158,10 @@ class PieceEvaluator(Evaluator):
     def _squared_errors(self, vectors: Floats, target: Floats) -> Floats:
         if len(vectors) < _POPULATION:
             return super()._squared_errors(vectors, target)
+        order, matching = self._like_rows_together
         return score_population(
             vectors, self._rules.unassigned, self._rules.active, self._sums,
-            self._matching, self._floor, self._like_rows_together, target,
+            matching, self._floor, np.arange(len(order)), target[order],
         )  # fmt: skip
 
 

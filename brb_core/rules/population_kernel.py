@@ -13,7 +13,7 @@ from brb_core.rules.fusion import MAX_RELIABILITY
 from brb_core.rules.matching import Matching
 
 _PASS = 4  # inputs multiplied in one sweep over the candidates, which saves most of the memory traffic
-_BLOCK = 64  # candidates at a time, so that the rules of neighbouring rows stay in the fastest cache
+_BLOCK = 96  # candidates at a time, so that the rules of neighbouring rows stay in the fastest cache
 _LANES = 8  # a block is filled up to a multiple of this, which fills the vector registers
 
 
@@ -46,7 +46,8 @@ def score_population(
     """The sum of squared errors of each row of `vectors`. It is fastest if `order` puts like rows together.
 
     An input's factors are `doubt + (floor + gain × weight) × profile`. A lone rule uses its stored
-    numbers, and two neighbouring rules are first blended into the input's scratch slot.
+    numbers, and two neighbouring rules are first blended into the input's scratch slot. While more than
+    four slots remain, four are multiplied into a new one. The last four give the error, with nothing stored.
 
     Twin: `population_errors`.
 
@@ -63,13 +64,15 @@ def score_population(
     lower, upper, shares, closeness = matching
     in_total, in_moment, middle, count = sums
     rules, inputs, columns = len(active), lower.shape[0], len(in_total)
-    slots = inputs + -inputs % _PASS  # spare slots keep doubt 1 and profile 0, which changes nothing
+    folds = max(0, inputs - 2) // (_PASS - 1)
+    slots = (folds + 1) * _PASS  # spare slots keep doubt 1 and profile 0, which changes nothing
     profiles = np.zeros((rules + slots, columns, _BLOCK))
     weights, doubts = np.zeros((rules + slots, _BLOCK)), np.ones((rules + slots, _BLOCK))
     held_at, floors, gains = np.empty(slots, np.int64), np.ones(slots), np.zeros(slots)
     for i in range(slots):
         held_at[i] = rules + i
-    earlier, weight_a, weight_b = np.ones((columns, _BLOCK)), np.zeros(_BLOCK), np.zeros(_BLOCK)
+    doubts[rules + slots - folds :] = 0.0  # a product is held as its slot's profile
+    weight_a, weight_b = np.zeros(_BLOCK), np.zeros(_BLOCK)
     errors, block_errors = np.zeros(len(vectors)), np.zeros(_BLOCK)
 
     for first in range(0, len(vectors), _BLOCK):
@@ -108,22 +111,31 @@ def score_population(
                 b, floor_b, gain_b = held_at[i + 1], floors[i + 1], gains[i + 1]
                 c, floor_c, gain_c = held_at[i + 2], floors[i + 2], gains[i + 2]
                 d, floor_d, gain_d = held_at[i + 3], floors[i + 3], gains[i + 3]
-                last, offset = i + _PASS == slots, middle - target[row]
+                if i + _PASS < slots:
+                    into = rules + slots - folds + i // _PASS
+                    for n in range(columns):
+                        for p in range(size):
+                            by_a = doubts[a, p] + (floor_a + gain_a * weights[a, p]) * profiles[a, n, p]
+                            by_b = doubts[b, p] + (floor_b + gain_b * weights[b, p]) * profiles[b, n, p]
+                            by_c = doubts[c, p] + (floor_c + gain_c * weights[c, p]) * profiles[c, n, p]
+                            by_d = doubts[d, p] + (floor_d + gain_d * weights[d, p]) * profiles[d, n, p]
+                            profiles[into, n, p] = (by_a * by_b) * (by_c * by_d)
+                    continue
+                offset = middle - target[row]
                 for p in range(size):
                     doubt_a, of_a = doubts[a, p], floor_a + gain_a * weights[a, p]
                     doubt_b, of_b = doubts[b, p], floor_b + gain_b * weights[b, p]
                     doubt_c, of_c = doubts[c, p], floor_c + gain_c * weights[c, p]
                     doubt_d, of_d = doubts[d, p], floor_d + gain_d * weights[d, p]
-                    total = moment = 0.0
+                    total = moment = -0.0  # adding to this zero costs nothing
                     for n in range(columns):
                         front = (doubt_a + of_a * profiles[a, n, p]) * (doubt_b + of_b * profiles[b, n, p])
                         back = (doubt_c + of_c * profiles[c, n, p]) * (doubt_d + of_d * profiles[d, n, p])
-                        product = earlier[n, p] * front * back
-                        earlier[n, p] = 1.0 if last else product
-                        total += in_total[n] * product
+                        product = front * back
+                        total += product if n < columns - 2 else in_total[n] * product  # the others are 1
                         moment += in_moment[n] * product
                     error = (moment / total if total > 0 else 0.0) + offset
-                    block_errors[p] += error * error if last else 0.0
+                    block_errors[p] += error * error
 
         for p in range(filled):
             errors[first + p] = block_errors[p]

@@ -40,6 +40,8 @@ class Penalty(NamedTuple):
         ----------
         vectors : shape (candidates, entries).
         """
+        if not len(self.cells) and not len(self.anchored):
+            return np.zeros(len(vectors))
         a, b, c = (vectors[:, column] for column in self.cells.T)
         rough = (a - b) ** 2 * self.slopes + (a - 2 * b + c) ** 2 * self.curvatures
         moved = (vectors[:, self.anchored] * self.grades).sum(axis=2) - self.goals

@@ -19,6 +19,7 @@ from brb_core.rules.matching import Matching, _match_neighbours, empty_matching,
 from brb_core.rules.parameters import to_vector
 from brb_core.rules.population_kernel import Sums, score_population
 from brb_core.rules.rulebase import Axis
+from brb_core.rules.variables import TrainingData
 from brb_core.training.curve.layout import relaid
 from brb_core.training.curve.rows import NO_SLOTS
 from brb_core.training.curve.space import TiltSpace
@@ -168,11 +169,12 @@ def test_fusing_a_grid(data, random):
 
 
 @compares(score_population, twins.population_errors)
-@pytest.mark.parametrize("name", ["smooth", "dd-ibrb"])
-def test_scoring_a_population(name, data, random):
+@pytest.mark.parametrize(("name", "inputs"), [("smooth", 3), ("dd-ibrb", 4), ("dd-ibrb", 5), ("smooth", 11)])
+def test_scoring_a_population(name, inputs, data, random):
+    data = TrainingData.of(np.column_stack([data.X, random.random((len(data), 8))])[:, :inputs], data.y)
     base, rows, floor = with_gaps(name, data, random), data.spaced(40), FAMILIES[name].minimum_activation
     matching, totals = match_inputs(base, rows.X), base.beliefs.sum(axis=1, keepdims=True)
-    others = [scrambled(base, random) for _ in range(70)]
+    others = [scrambled(base, random) for _ in range(100)]
     others = [other.but(beliefs=other.beliefs * totals, active=base.active) for other in others]
     found = score_population(
         np.array([*map(to_vector, others)]), base.unassigned, base.active.copy(),
