@@ -1,6 +1,6 @@
 """The three papers' studies, as the tables of docs/studies.md.
 
-python -m benchmarks.studies DATA_FOLDER --keep FOLDER [--afresh curve] [--no-fitting] [--write docs/studies.md]
+python -m benchmarks.studies DATA_FOLDER --keep FOLDER [--part ratios] [--afresh curve] [--write docs/studies.md]
 """
 
 import argparse
@@ -192,11 +192,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds benchmarks.json and the files it lists")
     parser.add_argument("--keep", type=Path, required=True, help="finished fits; a second run skips them")
+    parser.add_argument("--part", action="append", help="only this part, such as ratios; may be repeated")
     parser.add_argument("--afresh", metavar="MODEL", help="fit this model again, such as curve, and no other")
     parser.add_argument("--no-fitting", action="store_true", help="only print what is kept")
     parser.add_argument("--write", type=Path, metavar="PAGE", help="replace the tables in this page")
     asked = parser.parse_args()
-    every, store = list(trials(asked.folder)), FolderTrialStore(asked.keep)
+    every = [fit for fit in trials(asked.folder) if not asked.part or fit[1].key in asked.part]
+    store = FolderTrialStore(asked.keep)
     if not asked.no_fitting:
         fit_missing(every, store, asked.afresh)
     frame = measures(every, store)
