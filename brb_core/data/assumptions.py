@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from brb_core.data.building.issued import evident_runs
 from brb_core.data.plants import names_in
 from brb_core.data.quantities import likely_unit, quantity_of
 from brb_core.data.reading.clock import STAMPS
@@ -21,7 +22,7 @@ class Assumption:
 
     Attributes
     ----------
-    key : what changes it: a field of `ReadOptions`, or "plants" or "counters" for a step.
+    key : what changes it: a field of `ReadOptions`, "plants" or "counters" for a step, or "for" for the purpose.
     text : a sentence for people.
     file : the file that it is about, from 0.
     column : the column that it is about, if any.
@@ -52,6 +53,12 @@ def assumptions(tables: Sequence[Table], recipe: Recipe | None) -> list[Assumpti
             if key in table.assumed
         ]
         found += _of_clock(table, number, tables)
+        if recipe and recipe.purpose != "forecast" and (runs := evident_runs(table)):
+            said = (
+                f"{quoted(table.time_columns[0] if runs.valid else runs.columns[0])} tells the runs of a weather "
+                "forecast apart. A model of the plant takes every row; a forecast takes the newest run for each time."
+            )
+            found.append(Assumption("for", said, number))
         found += _of_columns(Series.of(table), number, recipe) if recipe else ()
     return found
 
@@ -87,10 +94,16 @@ def _of_columns(series: Series, number: int, recipe: Recipe) -> Iterator[Assumpt
         yield Assumption(
             "counters", f"{quoted(name)} accumulates, so its gain per hour is used.", number, name
         )
-    for name in dict.fromkeys(filter(None, map(series.find, (recipe.target, *recipe.inputs)))):
+    for name in dict.fromkeys(
+        filter(None, map(series.find, (recipe.target, *recipe.inputs, *recipe.steps.raw)))
+    ):
         unit = series.units.get(name, "")
         kind = quantity_of(name, unit)
-        if name in series.numeric and (unit or kind in _MEASURED):
+        label = recipe.target_unit if name == series.find(recipe.target) else ""
+        if label and label != unit:
+            said = f"is in {unit}, and only labelled {label}" if unit else f"is in {label}"
+            yield Assumption("units", f"{quoted(name)} {said}, as you set.", number, name)
+        elif name in series.numeric and (unit or kind in _MEASURED):
             looks = likely_unit(kind, series.values(name)) if not unit else ""
             said = f"is in {unit}" if unit else f"names no unit{f', and looks like {looks}' if looks else ''}"
             then = "" if unit else " New rows in another unit can be converted only if you set one."

@@ -37,6 +37,7 @@ def history_findings(files: Sequence[Series], series: Series, recipe: Recipe) ->
 def _driver(series: Series, recipe: Recipe) -> str | None:
     """The measured input that the output follows: sunlight or wind, or else the one that it rises with most."""
     added = [name for names in ADDED_COLUMNS.values() for name in names]
+    added += [step.name for step in recipe.steps.built if step.how in ("elevation", "azimuth")]
     names = [
         name
         for name in map(series.find, recipe.inputs)

@@ -80,6 +80,7 @@ _RARER_SIGNS: tuple[tuple[Quantity, str], ...] = (
     ),
     ("wind", r"\b(?:ff|[uv]10+|wind ?vel|vitesse (?:du )?vent|viento)\b"),
     ("air", r"^(?:sp|ps|msl|tcc|pres|baro)$|sky cover"),
+    ("electrical", r"\d[km]?va(?:r|r?ac)\b"),
 )
 _NOT_ALL_SUNLIGHT = re.compile(
     r"direct|diffus|beam|reflect|\b(?:dni|dhi|g[bdr]|ir)\b|\blong|thermal|infrared|heat flux|直射|散射"

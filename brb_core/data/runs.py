@@ -8,6 +8,7 @@ from brb_core.data.series import Series
 from brb_core.data.timestep import usual_step
 
 _MOST_RUNS = 4  # a day
+_AT_CEILING = 0.6  # of the rows
 ROUNDING = 1e-3  # of the largest total
 
 
@@ -34,6 +35,8 @@ def run_starts(series: Series, name: str) -> tuple[int, ...]:
     starts = starts[counts >= 0.25 * counts.max(initial=0)]
     rises = gained[gained > noise]
     steady = len(rises) < 3 * len(minutes) * (len(starts) == 1) or len(np.unique(rises.round(9))) < 3
+    # A factor that dips from its ceiling at the same hours, as shading does, has gathered nothing.
+    steady |= len(minutes) > _MOST_RUNS and np.mean(totals == totals.max()) > _AT_CEILING
     spaced = len(starts) == 1 or (len(starts) and np.diff(starts, append=starts[0] + 1440).min() >= 300)
     if not spaced or len(starts) > _MOST_RUNS or steady or np.isin(minutes, starts).mean() < 0.9:
         return ()

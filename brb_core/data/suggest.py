@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from brb_core.arrays import Floats
-from brb_core.data.building.issued import find_runs, with_issue_times
+from brb_core.data.building.issued import evident_runs, find_runs, with_issue_times
 from brb_core.data.building.steps import Purpose
 from brb_core.data.checks import gives_away, is_counter, is_other_weather, with_value_fixes
 from brb_core.data.cleaning import repeated_rows
@@ -155,8 +155,10 @@ def suggest_night(series: Series, target: str, inputs: Sequence[str]) -> Night |
 def suggest_shape(table: Table, purpose: Purpose | None = None) -> Steps:
     """A long table's first plant, or the sum of its inverters; and the unfolding of one row a day."""
     series, unit = Series.of(table), None
-    if purpose == "forecast":  # runs of the weather repeat the times too, but are no plants
-        series, issued = with_issue_times(series, table, find_runs(series, table))
+    # Runs of the weather repeat the times too, but are no plants.
+    if purpose == "forecast" or series.frame.index.has_duplicates:
+        found = find_runs(series, table) if purpose == "forecast" else evident_runs(table)
+        series, issued = with_issue_times(series, table, found)
         if issued is not None:
             runs, counts = np.unique(issued, return_counts=True)
             series = series.take(issued == runs[counts.argmax()])

@@ -306,6 +306,7 @@ class Reading:
                 frame, (*remarks.sentences(), *late), self.units, self.read_as, self.questions, remarks.skipped,
                 offsets, getattr(self._grid, "names", ()), self._opened.titles,
                 self._clock.zone if self._clock.column is None else None, self._clock.stamp, self._clock.said,
+                self._opened.from_logger,
             )  # fmt: skip
 
     def _plants(self, frame: pd.DataFrame, times: Ints) -> np.ndarray | None:

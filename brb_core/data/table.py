@@ -27,6 +27,7 @@ class Table:
     zone : the one that the file states, or that it was said to be written in.
     stamp : "start", "middle", "end" or "instant": what a time marks. Empty if that is not known.
     assumed : a sentence for each thing that was understood, by the option that changes it.
+    from_logger : whether the format or the preamble shows that a data logger wrote the file.
     """
 
     frame: pd.DataFrame
@@ -41,6 +42,7 @@ class Table:
     zone: str | None = None
     stamp: str = ""
     assumed: dict[str, str] = field(default_factory=dict)
+    from_logger: bool = False
 
     @property
     def has_time(self) -> bool:

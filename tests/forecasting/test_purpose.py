@@ -7,16 +7,19 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from brb_core import InputError
+from brb_core import InputError, read_table
+from brb_core.data.assumptions import assumptions
+from brb_core.data.building.issued import evident_runs
 from brb_core.data.building.learning import learn_forecast
 from brb_core.data.building.purpose import UnclearColumnsError
 from brb_core.data.building.steps import Runs
 from brb_core.data.recipe import Recipe
-from brb_core.data.suggest import suggest_shape
+from brb_core.data.suggest import suggest_recipe, suggest_shape
 from brb_core.evaluation.leads import errors_by_lead
 from brb_core.model.modelfile import from_json
 from brb_core.services.training import fit_prepared
 from brb_ui.cli import cli
+from tests.data import plants
 from tests.data.plants import table
 from tests.data.test_commands import run
 from tests.forecasting.made_up import POWER, learn, rebuilt, runs, solar, wind
@@ -64,6 +67,90 @@ def test_two_columns_that_cannot_be_told_apart_are_asked_about():
         learn(frame)
     assert learn(frame, known=("ghi_2",), measured=("ghi_1",)).recipe.columns == ("ghi_2",)
     assert "Is “ghi_2” really a forecast?" in " ".join(learn(frame.drop(columns="ghi_1")).notes)
+
+
+def verdict_of(*tables):
+    return learn_forecast(tables, Recipe(target=POWER, inputs=(), purpose="forecast")).verdict
+
+
+def mostly_at_rated_power():
+    frame, random = (
+        wind(20)[["Nacelle wind [m/s]"]].set_axis([plants.WIND], axis=1) + 6,
+        np.random.default_rng(0),
+    )
+    power = 2000 * ((frame[plants.WIND] - 3) / 9).clip(0, 1) ** 2 + random.normal(0, 8, len(frame))
+    return frame.assign(**{POWER: power.mask(random.random(len(frame)) < 0.1, -99.99)})
+
+
+def curtailed_beside_a_mast():
+    frame = wind(20)
+    speed, limit = frame["Nacelle wind [m/s]"], np.random.default_rng(0).uniform(0, 300, len(frame))
+    return pd.DataFrame(
+        {"Mast wind speed": speed, plants.WIND: 0.97 * speed, POWER: frame[POWER].clip(0, limit)}
+    )
+
+
+def daily_totals():
+    frame = plants.solar(6)
+    total = frame[plants.LIGHT].groupby(frame.index.date).cumsum() / 4
+    return frame.assign(**{"Irradiation [Wh/m²]": total}).drop(columns=plants.LIGHT)
+
+
+@pytest.mark.parametrize(
+    "made", [lambda: plants.solar(1), mostly_at_rated_power, curtailed_beside_a_mast, daily_totals]
+)
+def test_weather_that_behaves_as_measured_is_said_to_be(made):
+    said = " ".join(verdict_of(table(made())).questions)
+    assert "looks like on-site measurement" in said
+    assert "real forecasts will err much more" in said
+
+
+def test_a_loggers_weather_is_doubted_and_gives_way_to_a_joined_forecast():
+    frame = both("GHI", "unused", Temperature="c2").drop(columns="unused")
+    assert verdict_of(table(frame)).questions == []
+    logged = read_table(f"TOA5,Roof,CR1000,1,Std.27,CPU:roof.CR1,2,Hourly\n{frame.to_csv()}".encode())
+    assert "a data logger wrote it" in verdict_of(logged).questions[0]
+    weather = solar(30, truth=True).query("Site == 'B'")[["forecast"]].set_axis(["Model GHI"], axis=1)
+    verdict = verdict_of(logged, table(weather))
+    assert (verdict.known, verdict.measured, verdict.questions) == (["Model GHI"], ["GHI", "Temperature"], [])
+
+
+def test_a_factor_that_follows_the_sun_is_no_forecast_of_the_irradiance():
+    frame = both("unused", "GlobHor", TArray="c2").drop(columns="unused")
+    dip = np.random.default_rng(0).uniform(0.4, 0.7, len(frame))
+    frame["GlobInc"], frame["Shade"] = 1.1 * frame["GlobHor"], np.where(frame.index.hour % 10 == 7, dip, 1)
+    frame["Angle"] = (frame["GlobHor"].groupby(frame.index.hour).transform("mean") / 1000).round(3)
+    learnt = learn_forecast([table(frame)], Recipe(target=POWER, inputs=(), purpose="forecast"))
+    assert learnt.verdict.measured == ["TArray"]
+    assert "looks like on-site measurement" in learnt.verdict.questions[0]
+    assert not any(own.accumulates for own in learnt.recipe.steps.raw.values())
+
+
+def test_a_forecast_without_the_weather_that_drives_the_plant_says_so():
+    verdict = verdict_of(table(both("unused", "Measured GHI", Temperature="c2").drop(columns="unused")))
+    assert verdict.questions == [verdict.lacking]
+    assert "on-site measurement, which a forecast cannot use. No irradiance is known" in verdict.lacking
+    frame = wind(10)
+    assert verdict_of(table(frame)).questions == []
+    frame = frame[["Nacelle wind [m/s]", POWER]].assign(Temperature=np.sin(np.arange(len(frame))))
+    assert "wind speed is known in advance" in verdict_of(table(frame)).lacking
+
+
+def test_runs_name_no_plant_and_a_column_of_dates_names_no_runs():
+    frame = runs(8).drop(columns="Lead [h]").reset_index().set_index("Issued")
+    recipe = suggest_recipe([table(frame)])
+    assert recipe.steps.unit is None
+    assert "for" in [own.key for own in assumptions([table(frame)], recipe)]
+    assert verdict_of(table(frame.rename(columns={SPEED: "Wind speed"}))).questions == []
+    two = pd.concat([frame.assign(Farm=name) for name in "AB"])
+    assert suggest_shape(table(two)).unit.column == "Farm"
+    hourly = pd.concat(
+        wind(2).reset_index().assign(issue_time=lambda own, lead=lead: own["Time"] - pd.Timedelta(hours=lead))
+        for lead in (1, 2, 3)
+    )
+    assert evident_runs(table(hourly.set_index("issue_time"))) == Runs(valid="Time")
+    sites = solar(5).assign(Day=lambda own: own.index.date)
+    assert evident_runs(table(sites)) is None
 
 
 def test_a_joined_forecast_is_used_and_serves_alone_later():

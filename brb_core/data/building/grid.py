@@ -18,6 +18,7 @@ from brb_core.data.series import Series
 from brb_core.data.timestep import usual_step
 
 _GROUP = 1 << 35  # seconds: more than lie between any two times
+_REVISED = 0.2  # of the times that several runs have
 _LONG_AGO = 1e6  # hours: more than any lead
 
 
@@ -125,6 +126,14 @@ class Grid:
         rises, falls = gained[~first] > noise, gained[~first] < -noise
         uneven = len(np.unique(gained[~first][rises].round(9))) >= 3
         return () if uneven and falls.sum() <= 0.01 * rises.sum() and totals[rows].min() >= -noise else None
+
+    def is_revised(self, name: str) -> bool:
+        """Whether runs often give a column different values for one time, as they never would a measurement."""
+        if self.issued is None:
+            return False
+        runs = pd.Series(self.series.values(name)).groupby([self.site, self.moments, self.issued]).first()
+        times = runs.groupby(level=[0, 1]).agg(["count", "min", "max"])
+        return bool((times["max"] > times["min"])[times["count"] > 1].mean() > _REVISED)
 
     def rate(self, name: str, starts: tuple[int, ...], sites: Sequence[str] = ()) -> Floats:
         """What an accumulating column gained per hour, at the plant's own site and at `sites`."""

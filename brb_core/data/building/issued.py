@@ -25,12 +25,14 @@ _ISSUED = re.compile(
     r"issue|\binit|\brun\b|\bref(?:erence)? ?(?:date)?time|\bbase ?(?:time|date)|creat|\bmade\b|publish|origin"
     r"|cycle|analysis|vintage|as of|lauf|起报|发布"
 )
+_SURELY_ISSUED = re.compile(r"issue|\binit|forecast|\bmodel run|起报")
 _LEAD = re.compile(
     r"\blead|horizon(?!t)|^(?:forecast |fc |time )?step\b|^(?:fhr|fxx|fh)$"
     r"|forecast (?:hour|period)|(?:hours?|days|minutes|steps) ahead|时效"
 )
 _LEAD_UNITS = {r"\bmin(?:ute)?s?\b": 1 / 60, r"\b(?:s|sec(?:ond)?s?)\b": 1 / 3600, r"\b(?:d|days?)\b": 24.0}
 _LONGEST_LEAD = 46 * DAY
+_OVERLAPPING = 1.25  # runs for each time, on average
 
 
 def _times_in(series: Series, table: Table, name: str) -> Ints | None:
@@ -77,6 +79,26 @@ def _are_runs(issued: Ints, valid: Ints) -> bool:
     return bool(both.mean() > 0.5 and np.mean((leads >= 0) & (leads <= _LONGEST_LEAD)) > 0.7 and leads.any())
 
 
+def _overlap(issued: Ints, valid: Ints) -> bool:
+    """Whether many times are in more than one run."""
+    pairs = pd.DataFrame({"issued": issued, "valid": valid}).drop_duplicates()
+    return len(pairs) >= _OVERLAPPING * pairs["valid"].nunique()
+
+
+def evident_runs(table: Table) -> Runs | None:
+    """A file's runs, if they show it to be a weather forecast: they overlap, or a column is named as their issue.
+
+    A column of dates beside the times would also pass for the runs of a file that is said to be a forecast.
+    """
+    series = Series.of(table)
+    if (runs := find_runs(series, table)) is None:
+        return None
+    placed, issued = with_issue_times(series, table, runs)
+    names = table.time_columns if runs.valid else runs.columns
+    named = any(_SURELY_ISSUED.search(words(name)) for name in names)
+    return runs if issued is not None and (named or _overlap(issued, placed.moments())) else None
+
+
 def find_runs(series: Series, table: Table, stated: Runs | None = None) -> Runs | None:
     """The columns that tell a file's weather runs apart, if it has any. `stated` ones are checked instead."""
     if not series.has_time or not len(series):
@@ -98,7 +120,10 @@ def find_runs(series: Series, table: Table, stated: Runs | None = None) -> Runs 
             continue
         if _are_runs(times, own) and (named or usual_step(times) > usual_step(own)):
             return Runs(issued=name)
-        if _are_runs(own, times) and len(np.unique(times)) > 2 * len(np.unique(own)):
+        by_issue = any(_ISSUED.search(words(column)) for column in table.time_columns)
+        more = len(np.unique(times)) / len(np.unique(own))
+        # Runs that come as often as their rows give about as many valid times as issue times.
+        if _are_runs(own, times) and (more > 2 or (by_issue and _overlap(own, times))):
             return Runs(valid=name)
     for name in filter(names_lead, series.names):
         runs = Runs(lead=name, lead_hours=_lead_hours(series, name))

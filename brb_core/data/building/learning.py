@@ -14,9 +14,11 @@ from brb_core.data.building.purpose import Verdict, judge_columns
 from brb_core.data.building.sources import Sources, find_sources
 from brb_core.data.building.steps import needed_for
 from brb_core.data.building.sun import has_nights
+from brb_core.data.cleaning import sentinel_values, sentinels_in
 from brb_core.data.clocks import from_time
 from brb_core.data.columns import require_column
 from brb_core.data.pipeline import clean_and_join, night_rows, select_and_unfold
+from brb_core.data.quantities import quantity_of
 from brb_core.data.ranking import gives_away
 from brb_core.data.reader import Table
 from brb_core.data.reading.remarks import quoted
@@ -92,6 +94,7 @@ def _learnable(series: Series, recipe: Recipe, until: int, usable: Bools | bool 
 
 def _verdict(sources: Sources, rows: Series, recipe: Recipe) -> Verdict:
     power = rows.values(recipe.target)
+    power = np.where(sentinel_values(power, sentinels_in(power)), np.nan, power)
     known, measured = (
         [require_column(sources.names, name) for name in own] for own in (recipe.known, recipe.measured)
     )
@@ -105,8 +108,20 @@ def _verdict(sources: Sources, rows: Series, recipe: Recipe) -> Verdict:
     copies = [
         name for name, values in columns.items() if gives_away(name, rows.units.get(name, ""), values, power)
     ]
-    in_runs = [name for name in columns if sources.steps.raw[name].accumulates and name not in measured]
-    verdict = judge_columns(rows, columns, power, [*known, *in_runs], [*measured, *copies])
+    in_runs = [name for name in columns if sources.steps.raw[name].accumulates]
+    revised = [name for name in columns if sources.grids[name].is_revised(name)]
+    verdict = judge_columns(
+        rows, columns, power, known, [*measured, *copies], accumulating=in_runs, logged=sources.logged,
+        revised=revised,
+    )  # fmt: skip
+    if sparse := [
+        name
+        for name in sources.steps.raw
+        if name not in columns and varies(rows.values(sources.column(name)))
+    ]:
+        verdict.notes.append(
+            f"Blank in over half of the rows, and left out: {listing(map(quoted, sparse), 4)}."
+        )
     if sources.plant:
         verdict.notes.append(
             f"The plant's own readings are left out: {listing(map(quoted, sources.plant), 4)}."
@@ -144,6 +159,15 @@ def learn_forecast(tables: Sequence[Table], recipe: Recipe) -> Learnt:
     rows = _learnable(series, recipe, until)
     verdict = _verdict(sources, rows, recipe)
     offer = Offer(sources, rows, recipe.target, verdict.known)
+    if offer.lacks:
+        kinds = {quantity_of(name, rows.units.get(name, "")) for name in verdict.measured}
+        sensed = "The weather looks like on-site measurement, which a forecast cannot use. "
+        verdict.lacking = (
+            f"{sensed * bool(kinds & {'irradiance', 'wind'})}"
+            f"No {offer.lacks} is known in advance, so the model can hardly tell one day from another. "
+            "Join a weather forecast that has it."
+        )
+        verdict.questions.append(verdict.lacking)
     series = _joined(tables, recipe, offer.steps)
     day = ~night_rows(series, offer.steps.night)
     rows = _learnable(series, recipe, until, day & offer.has_weather(series))

@@ -42,6 +42,17 @@ def _driver(
     return best, columns[best].kind == "irradiance" or sun.has_nights(rows, power)
 
 
+def _lacking(
+    columns: Mapping[str, Column], values: Mapping[str, Floats], power: Floats, *, solar: bool
+) -> str:
+    """What drives the plant, unless a column gives it. A wind speed may go by a code, and show only in the power."""
+    kinds = {column.kind for column in columns.values()}
+    if solar:
+        return "" if "irradiance" in kinds else "irradiance"
+    coded = any(not own.kind and spearman(values[name], power) > 0.4 for name, own in columns.items())
+    return "" if coded or kinds & {"wind", "east"} else "irradiance or wind speed"
+
+
 def _night(rows: Series, power: Floats, place: Place, column: str) -> Night | None:
     """The sun is so low that the plant has all but never produced. Its mean height over long rows cannot tell."""
     if place.minutes > 180:
@@ -73,6 +84,7 @@ class Offer:
     ----------
     columns : how each of those is understood.
     first : inputs that are taken whatever they gain, since the ranges depend on them too.
+    lacks : what drives the plant, such as "irradiance", if no column gives it; otherwise empty.
     """
 
     def __init__(self, sources: Sources, rows: Series, target: str, known: Sequence[str]) -> None:
@@ -81,6 +93,7 @@ class Offer:
         hours = {name: None if sources.steps.raw[name].accumulates else sources.hours(name) for name in known}
         self.columns = understand(rows, self._values, self._power, hours)
         driver, solar = _driver(self.columns, self._values, rows, self._power)
+        self.lacks = _lacking(self.columns, self._values, self._power, solar=solar)
         sites = neighbours(sources, driver, int(wall_clock(rows).max()))
         self._catalogue = Catalogue(
             [*sources.names, target],

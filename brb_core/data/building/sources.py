@@ -38,12 +38,14 @@ class Sources:
     grids : by possible column, its file.
     plant : the plant's own readings, which are never known in advance.
     names : every column of every file.
+    logged : the possible columns from a file that a data logger wrote.
     """
 
     steps: Steps
     grids: dict[str, Grid]
     plant: list[str]
     names: list[str]
+    logged: tuple[str, ...] = ()
 
     def column(self, name: str) -> str:
         """Where a raw column's values are: in itself, or if it accumulates in its rate."""
@@ -128,7 +130,9 @@ def find_sources(tables: Sequence[Table], recipe: Recipe) -> Sources:
     ]
     counters = [name for name in steps.counters if name not in raw]
     steps = steps.but(raw=raw, built=rates, sentinels=sentinels, limits=limits, counters=counters)
-    return Sources(steps, grids, plant, names)
+    loggers = [file for file, table in zip(files, tables, strict=True) if table.from_logger]
+    logged = tuple(name for file in loggers for name in file.names if name in raw)
+    return Sources(steps, grids, plant, names, logged)
 
 
 def _counts_up(grid: Grid, name: str) -> bool:

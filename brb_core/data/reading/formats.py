@@ -65,6 +65,7 @@ class Known:
     stamp: Stated | None = None
     title: str = ""  # among the file's tables
     titles: tuple[str, ...] = ()
+    logger: bool = False  # whether its values are measured on the spot
 
 
 def known_format(lines: Sequence[str], text: Callable[[], str]) -> Known | None:
@@ -131,7 +132,7 @@ def _surfrad(text: str) -> Known:
     return Known(
         ["Time", *(own[0] for own in _SURFRAD.values())], ["", *(own[1] for own in _SURFRAD.values())],
         _rows(times, values), "The file is from a SURFRAD station, and its weather was read.",
-        Stated("UTC", "in every SURFRAD file"),
+        Stated("UTC", "in every SURFRAD file"), logger=True,
     )  # fmt: skip
 
 
@@ -176,4 +177,4 @@ def _script(text: str) -> Known:
         "named in the order that a Solar-Log writes them" if by_minute else "numbered, as nothing names them"
     )
     note = f"The file is a logger's script. Its values are {named}.{' The total is their sum.' * summed}"
-    return Known([name for name, _ in columns], [unit for _, unit in columns], rows, note)
+    return Known([name for name, _ in columns], [unit for _, unit in columns], rows, note, logger=True)

@@ -15,7 +15,7 @@ from brb_core.data.reading.layout import TableLayout, find_layout
 from brb_core.data.reading.remarks import Remarks
 from brb_core.data.reading.sections import Section, chosen_table, find_sections
 from brb_core.data.reading.sheets import Sheet, open_markup, open_workbook
-from brb_core.data.reading.statements import Stated
+from brb_core.data.reading.statements import Stated, names_logger
 from brb_core.data.units import unit_in_name
 
 _PLACE_KEPT = 400  # a table that starts within this many lines keeps its line numbers
@@ -32,6 +32,13 @@ class Opened:
     title: str = ""
     titles: tuple[str, ...] = ()
     settled: bool = False  # whether the grid is known to hold one table
+    logger: bool = False  # whether its format is a logger's
+
+    @property
+    def from_logger(self) -> bool:
+        """Whether the format or the preamble shows that a data logger wrote the file."""
+        first = self.layout.header_line or self.layout.data_line
+        return self.logger or names_logger([row for row in self.grid.head if row.line < first])
 
 
 def open_grid(
@@ -114,5 +121,6 @@ def _of_known(known: Known, content: Content, remarks: Remarks) -> Opened:
     units = [unit or unit_in_name(name) for name, unit in zip(layout.names, known.units, strict=False)]
     titles = known.titles if len(known.titles) > 1 else ()
     return Opened(
-        sheet, replace(layout, units=units), known.zone, known.stamp, known.title, titles, settled=True
-    )
+        sheet, replace(layout, units=units), known.zone, known.stamp, known.title, titles, settled=True,
+        logger=known.logger,
+    )  # fmt: skip

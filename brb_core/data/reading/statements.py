@@ -42,6 +42,10 @@ _STAMP_WORDS: dict[Stamp, str] = {
     "start": r"start(?:ing)?|begin(?:n|ning)?|from|von|anfang|début|debut|inicio|开始|起始",
     "middle": r"mid(?:dle|point)?|cent(?:er|re)(?:ed|d)?|mitte",
 }
+_LOGGER = re.compile(
+    r"^(?:TOA5|TOACI1)\b|\b(?:data ?|daten)?logger\b|\b(?:symphonie(?:pro)?|ammonit|windcube|zephir)\b",
+    re.IGNORECASE,
+)
 _PERIOD = r"(?:averaging |integration |measurement |time )?(?:interval|period|hour|step)"
 
 
@@ -132,6 +136,11 @@ def zone_among(labelled: Sequence[tuple[str, str, str]]) -> Stated | None:
 
 def _text_of(row: Row) -> str:
     return " ".join(filter(None, row.cells))[:2000]
+
+
+def names_logger(above: Sequence[Row]) -> bool:
+    """Whether a preamble is a data logger's, such as a Campbell's, a wind mast's or a lidar's."""
+    return any(_LOGGER.search(_text_of(row)) for row in above)
 
 
 def stated_zone(time_names: Sequence[str], first_cell: str, above: Sequence[Row]) -> Stated | None:

@@ -44,6 +44,8 @@ def _control(work: Work, own: Assumption) -> None:
         st.button("Use what the files say", key, on_click=choices.use_statements)
     elif own.key == "plants":
         plant_choice(work, key, **_HIDDEN)
+    elif own.key == "for":
+        st.button("Make a forecast", key, on_click=choices.choose_purpose, args=(work.tables[0], "forecast"))
     elif own.key == "counters":
         rest = [name for name in work.recipe.steps.counters if name != own.column]
         st.button(
@@ -54,12 +56,19 @@ def _control(work: Work, own: Assumption) -> None:
             help=md(f"In place of {power_name(own.column)}."),
         )
     elif own.key == "units":
+        stated = table.units.get(own.column, "")
+        typed = work.recipe.target_unit if own.column == work.recipe.target and not stated else ""
 
         def set_unit(unit: str) -> None:
-            choices.read_as(own.file, options.but(units=(options.units or {}) | {own.column: unit.strip()}))
+            if typed:  # at the top of the page, which must go on saying the same
+                choices.change(target_unit=unit.strip())
+            else:
+                choices.read_as(
+                    own.file, options.but(units=(options.units or {}) | {own.column: unit.strip()})
+                )
 
         bound(
-            st.text_input, md(f"Unit of {own.column}"), key, table.units.get(own.column, ""),
+            st.text_input, md(f"Unit of {own.column}"), key, stated or typed,
             set_unit, placeholder="Such as m/s or kW", **_HIDDEN,
         )  # fmt: skip
     else:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from brb_core.data.added import ENDING
+from brb_core.data.building.issued import evident_runs
 from brb_core.data.building.learning import Learnt, learn_forecast
 from brb_core.data.building.purpose import UnclearColumnsError
 from brb_core.data.building.steps import LEAD, Purpose
@@ -125,16 +126,8 @@ class DataChoices:
     def choose_purpose(self, table: Table, purpose: Purpose) -> None:
         """The inputs, and the steps that came with them, are found afresh."""
         assert self.recipe is not None
-        recipe = self.recipe.afresh()
-        unit = recipe.steps.unit
-        if unit == suggest_shape(table, recipe.purpose).unit:  # a column of weather runs names no plant
-            unit = suggest_shape(table, purpose).unit
-        counters = [name for name in recipe.steps.counters if power_name(name) == recipe.target]
-        steps = recipe.steps.but(unit=unit, counters=counters, night=None, add=(), ahead=None, runs=None)
-        self.change(
-            purpose=purpose, inputs=(), circular={}, known=(), measured=(), only_known=False, steps=steps
-        )
-        self.refill = True
+        self.recipe = _for_purpose(self.recipe, table, purpose)
+        self.touched = self.chosen = self.refill = True
 
     def choose_known(self, before: list[str], now: list[str]) -> None:
         """A column that is added is known in advance, and one that is dropped counts as measured."""
@@ -305,8 +298,23 @@ def _forecast(draft: DataChoices, tables: list[Table], recipe: Recipe) -> _Worke
         return _Worked(files, series, recipe if learnt else bare, None, str(error), learnt, unclear)
 
 
+def _for_purpose(recipe: Recipe, table: Table, purpose: Purpose) -> Recipe:
+    """The recipe without its inputs, or the steps that came with them."""
+    recipe = recipe.afresh()
+    unit = recipe.steps.unit
+    if unit == suggest_shape(table, recipe.purpose).unit:  # a column of weather runs names no plant
+        unit = suggest_shape(table, purpose).unit
+    counters = [name for name in recipe.steps.counters if power_name(name) == recipe.target]
+    steps = recipe.steps.but(unit=unit, counters=counters, night=None, add=(), ahead=None, runs=None)
+    return recipe.but(
+        purpose=purpose, inputs=(), circular={}, known=(), measured=(), only_known=False, steps=steps
+    )
+
+
 def _first_recipe(tables: list[Table]) -> Recipe:
+    """A model of the plant, unless a file holds the runs of a weather forecast."""
     try:
-        return suggest_recipe(tables)
+        recipe = suggest_recipe(tables)
     except InputError:
-        return suggest_recipe(tables[:1])  # the join is at fault, which `_assembled` will say
+        recipe = suggest_recipe(tables[:1])  # the join is at fault, which `_assembled` will say
+    return _for_purpose(recipe, tables[0], "forecast") if any(map(evident_runs, tables)) else recipe

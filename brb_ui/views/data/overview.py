@@ -106,14 +106,16 @@ def _caution(work: Work) -> None:
     recipe, units = work.recipe, work.series.units
     kinds = {quantity_of(name, units.get(name, "")) for name in (*recipe.inputs, *work.series.numeric)}
     powered = quantity_of(recipe.target, units.get(recipe.target, "")) in ("power", "energy")
-    if powered and work.tables[0].has_time and not kinds & {"irradiance", "wind"}:
+    lacking = work.learnt.verdict.lacking if work.learnt else ""
+    if not work.learnt and powered and work.tables[0].has_time and not kinds & {"irradiance", "wind"}:
+        lacking = (
+            "No column looks like irradiance or wind speed. Without weather, "
+            "a model cannot tell one day from another."
+        )
+    if lacking:
         words, *places = st.columns([6, 2, 2] if identity.weather() else [8, 2], vertical_alignment="center")
         with words:
-            st.warning(
-                "No column looks like irradiance or wind speed. Without weather, "
-                "a model cannot tell one day from another.",
-                icon=":material/cloud_off:",
-            )
+            st.warning(lacking, icon=":material/cloud_off:")
         with places[0].popover("Join a weather file", width="stretch"):
             join_file(work, "A weather file that covers the same times")
         with places[-1]:

@@ -56,11 +56,17 @@ def questions(work: Work) -> None:
                     on_click=choices.choose_known, args=([own for own in work.unclear if own != name], [name]),
                 )  # fmt: skip
             st.button("All are forecasts", on_click=choices.choose_known, args=([], list(work.unclear)))
+            st.button(
+                "All are measured: model the plant",
+                on_click=choices.choose_purpose,
+                args=(work.tables[0], "plant"),
+            )
     if not work.learnt:
         return
     verdict = work.learnt.verdict
     for question in verdict.questions:
-        st.warning(md(question), icon=":material/help:")
+        if question != verdict.lacking:  # that one is shown beside the ways to join weather
+            st.warning(md(question), icon=":material/help:")
     if verdict.unsure:
         with st.container(horizontal=True):
             st.button("Known in advance", on_click=choices.choose_known, args=([], verdict.unsure))
