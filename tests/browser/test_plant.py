@@ -37,7 +37,7 @@ def test_a_project_becomes_a_plant_takes_measurements_and_is_refitted(workspace,
 
     visitor.open(f"data?project={project}").sees("961 rows are used")
     visitor.pick(
-        "A plant, measured until 2024-10-29 23:00 (Europe/Berlin). Upload a file to add to its history"
+        "The plant “Roof”, measured until 2024-10-29 23:00 (Europe/Berlin). Upload a file to add to its history"
     )
     visitor.press("Undo").sees("measured until 2024-10-19 23:00")
     assert not visitor.sideways()

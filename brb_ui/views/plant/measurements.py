@@ -3,11 +3,13 @@
 import contextlib
 from collections.abc import Callable, Sequence
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
 from brb_core.data.added import POWER
 from brb_core.data.bundles import gathered
+from brb_core.data.continuation import unlike_history
 from brb_core.data.measured import NoPowerError
 from brb_core.data.options import ReadOptions
 from brb_core.data.prepare import Source
@@ -29,6 +31,7 @@ from brb_ui.widgets import chart, denoised, show_tabs
 
 _PLACE = "add"
 _BEFORE = pd.Timedelta(days=4)
+_NEAR = pd.Timedelta(days=31)
 _SHOWN_CORRECTIONS = 500
 
 
@@ -61,7 +64,7 @@ def show(context: Context) -> None:
 def beside_data(context: Context, upload: Sequence[Source], forget: Callable[[], None]) -> bool:
     """The plant's part of the Data page. Returns whether the rest of the page follows.
 
-    A file that is uploaded to a plant is for its history, unless the visitor says otherwise.
+    A file that is uploaded to a plant is for its history if it looks like more of that. The visitor may say otherwise.
     """
     if (plant := context.plant) is None:
         if not upload and context.data and context.data.has_time:
@@ -69,24 +72,62 @@ def beside_data(context: Context, upload: Sequence[Source], forget: Callable[[],
                 "Make this project a plant, to add measurements day by day", lambda: settings.show(context)
             )
         return True
+    name = f"“{context.project.name}”"
     if not upload:
         last = last_measured(context.workspace, context.project.id)
         views = {"Added files": earlier, "Plant settings": settings.show}
         until = f", measured until {last:%Y-%m-%d %H:%M} ({plant.zone})" if last else ""
         _panel(
-            f"A plant{md(until)}. Upload a file to add to its history",
+            f"The plant {md(name + until)}. Upload a file to add to its history",
             lambda: show_tabs("plant-tab", views, context),
         )
         return True
-    uses = ["Add to this plant's history", "Use as other data"]
+    uses = {"add": md(f"Add to the history of {name}"), "other": "Use as other data"}
     key = f"data-purpose-{context.project.id}-{fingerprint(upload[0])}"
+    if f"{key}-unlike" not in st.session_state:
+        st.session_state[f"{key}-unlike"] = _first_look(context, upload)
+    unlike: str = st.session_state[f"{key}-unlike"]
     if st.segmented_control(
-        "What the file is for", uses, default=uses[0], required=True, key=key, label_visibility="collapsed",
-        persist_state="session",
-    ) == uses[0]:  # fmt: skip
+        "What the file is for", list(uses), default="other" if unlike else "add", format_func=uses.__getitem__,
+        required=True, key=key, label_visibility="collapsed", persist_state="session",
+    ) == "add":  # fmt: skip
         offer(context, upload, forget)
         return False
+    if unlike:
+        st.info(
+            md(f"{_not_more_of(context)}, so it is opened as other data. {unlike}"), icon=":material/info:"
+        )
     return True
+
+
+def _first_look(context: Context, upload: Sequence[Source]) -> str:
+    """Why an upload is not taken for more of the plant's history; empty if it is."""
+    try:
+        return _unlike(context, adding.read_measurements(context.workspace, context.project.id, upload))
+    except NoPowerError:
+        target = context.at(context.project.in_use).base.target.name
+        return f"It has no measured “{target}”."
+    except InputError as refusal:
+        return str(refusal)
+
+
+def _unlike(context: Context, found: adding.Measurements) -> str:
+    """Why some measurements seem to be another plant's; empty if they do not."""
+    workspace, project, rows, model = context.workspace, context.project.id, found.rows, found.model
+    if last_measured(workspace, project) is None:
+        return ""
+    near = measured_power(workspace, project, rows.index[0] - _NEAR, rows.index[-1] + _NEAR)
+    expected = np.full(len(rows), np.nan)
+    if not any(own.categories for own in model.base.inputs):
+        X = rows.reindex(columns=[own.name for own in model.base.inputs]).to_numpy(float)
+        if (whole := np.isfinite(X).all(axis=1)).any():
+            expected[whole] = model.predict(X[whole])
+    plant = plant_of(workspace, project)
+    return unlike_history(rows[POWER], near, expected, plant.capacity, plant.unit)
+
+
+def _not_more_of(context: Context) -> str:
+    return f"This file does not look like more of the history of “{context.project.name}”"
 
 
 def _panel(title: str, draw: Callable[[], None]) -> None:
@@ -147,13 +188,17 @@ def _decide(context: Context, found: adding.Measurements, forget: Callable[[], N
     workspace, project = context.workspace, context.project.id
     plant, seen = plant_of(workspace, project), adding.preview_addition(workspace, project, found)
     changes, names = seen.addition.changes, listing((own.name for own in found.sources), 3)
-    for doubt in found.doubts:
+    doubts = found.doubts
+    if changes and not doubts and (unlike := _unlike(context, found)):
+        doubts = (f"{_not_more_of(context)}. {unlike}",)
+    for doubt in doubts:
         st.warning(md(doubt), icon=":material/warning:")
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(f"**{md(names)}**: {md(' '.join(seen.sentences()))}", width="stretch")
+        said = md(f"for “{context.project.name}”: {' '.join(seen.sentences())}")
+        st.markdown(f"**{md(names)}**, {said}", width="stretch")
         add = st.button(
-            "Add it all the same" if found.doubts else "Add to the history", icon=":material/add:",
-            type="secondary" if found.doubts else "primary", disabled=not changes or not context.can_edit,
+            "Add it all the same" if doubts else "Add to the history", icon=":material/add:",
+            type="secondary" if doubts else "primary", disabled=not changes or not context.can_edit,
         )  # fmt: skip
         st.button("Discard", icon=":material/close:", on_click=forget)
     if add:
