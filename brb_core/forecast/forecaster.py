@@ -12,7 +12,7 @@ from brb_core.forecast.drift import DriftWatch
 from brb_core.forecast.flags import Flag, flag_rows, flag_text
 from brb_core.forecast.night import around_noon, with_night
 from brb_core.model.model import Model
-from brb_core.uncertainty.adaptive import Adapter
+from brb_core.uncertainty.adaptive import FROZEN_REPEATS, Adapter, frozen_rows
 from brb_core.uncertainty.methods import tails
 from brb_core.uncertainty.quantiles import SIMILAR, ErrorQuantiles, checked_levels, quantile_columns
 
@@ -80,6 +80,7 @@ class Forecaster:
         past = model.calibration
         self._offsets = ErrorQuantiles(past, method, self._probabilities) if past else None
         self._adapter: Adapter | None = None
+        self._latest = np.empty(0)  # the last actual values of the previous piece
         self._drift = DriftWatch(model)
         self._rows = self._checked = self._noons = self._dark_noons = 0
         self._held = dict.fromkeys(self.levels, 0)
@@ -200,7 +201,9 @@ class Forecaster:
 
         if not self._adapt or (rows.actual is None and self._adapter is None):
             return finish(np.arange(len(predicted), dtype=np.int64), offsets)
-        timed = isinstance(rows.index, pd.DatetimeIndex)
+        readings = np.concatenate([self._latest, actual])
+        actual = np.where(frozen_rows(readings, model.capacity)[len(self._latest) :], np.nan, actual)
+        self._latest, timed = readings[-FROZEN_REPEATS:], isinstance(rows.index, pd.DatetimeIndex)
         blocks = (self._rows + np.arange(len(day), dtype=np.int64)) // _BLOCK_ROWS
         if isinstance(rows.index, pd.DatetimeIndex):
             blocks = rows.index.as_unit("s").astype("int64").to_numpy() // _BLOCK_SECONDS

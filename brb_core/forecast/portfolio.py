@@ -121,6 +121,8 @@ class Reaches:
 def learn_reaches(errors: Sequence[Errors], scales: Sequence[float], midnight: int) -> Reaches:
     """Learn from the errors that some plants made together. One plant's power keeps its own range.
 
+    A day's energy never needs more than the added ranges: with so few days, its reach is that of the worst one.
+
     Parameters
     ----------
     errors : each plant's recent ones.
@@ -141,7 +143,8 @@ def learn_reaches(errors: Sequence[Errors], scales: Sequence[float], midnight: i
     counts = np.add.reduceat(np.isfinite(table[0]).astype(int), starts, axis=0)
     sums[:, (counts < 0.75 * np.median(counts, axis=0)) | (counts == 0)] = np.nan  # part of a day errs more
     power = joint_reach(days, table[0], table[1], table[2], table[3], LEVEL) if len(errors) > 1 else Reach()
-    return Reaches(power, joint_reach(dates, sums[0], sums[1], sums[2], sums[3], LEVEL))
+    energy = joint_reach(dates, sums[0], sums[1], sums[2], sums[3], LEVEL)
+    return Reaches(power, Reach(min(energy.below, 1.0), min(energy.above, 1.0), energy.days))
 
 
 def total_range(parts: Floats, reach: Reach, ceiling: Floats | float = np.inf) -> Floats:

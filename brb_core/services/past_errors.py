@@ -18,6 +18,7 @@ from brb_core.forecast.issued import LEVEL, POINT, QUANTILES, Points, interval_s
 from brb_core.forecast.portfolio import ERROR, Errors, hourly_errors
 from brb_core.forecast.weather_norms import DAY, seconds_of
 from brb_core.model.model import Model
+from brb_core.uncertainty.adaptive import frozen_rows
 from brb_core.workspace import issues, measurements
 from brb_core.workspace.contents import unpack
 from brb_core.workspace.plants import Plant
@@ -35,7 +36,7 @@ class Outcomes:
     ----------
     points : from the latest issue before each time, in the plant's unit.
     actual : the measured power, shape (rows,), in the same unit.
-    held : shape (rows,); True in an outage or at an export limit.
+    held : shape (rows,); True in an outage, at an export limit, or where the meter was frozen.
     """
 
     points: Points
@@ -176,7 +177,9 @@ def _held(db: sqlite3.Connection, project: str, plant: Plant, points: Points, ac
         return np.empty(0, bool)
     start, end = int(points["begins"][0]), int(points["begins"][-1] + points["step"][-1])
     caps = [entry.adjustment for entry in issues.read_entries(db, project, plant.unit, start, end)]
-    return held_back_rows(points["begins"], points["step"], caps, actual)
+    return held_back_rows(points["begins"], points["step"], caps, actual) | frozen_rows(
+        actual, plant.capacity
+    )
 
 
 def history_outcomes(

@@ -9,14 +9,31 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from brb_core.arrays import Floats, Ints
+from brb_core.arrays import Bools, Floats, Ints
 
 _WINDOW = 2_000  # recent errors remembered
 _PRIOR_ROWS = 100  # what the calibrated range is worth against them
 _PRIOR_DAYS = 4  # the same, against whole days of issued forecasts
 _STEERING = 0.001  # per row
 _MAX_STEP_ROWS = 100  # a crowded block is hardly more independent evidence than this
+FROZEN_REPEATS = 5
+
+
+def frozen_rows(actual: Floats, capacity: float) -> Bools:
+    """The readings that repeat each of the five before them exactly, which say nothing about the model's errors.
+
+    A plant at rest or at its rated power really does stand still, so those do not count.
+
+    Parameters
+    ----------
+    actual : measured values in time order, shape (rows,).
+    capacity : the plant's, in the same unit.
+    """
+    padded = np.concatenate([np.full(FROZEN_REPEATS + 1, np.nan), actual])
+    still = np.ptp(sliding_window_view(padded, FROZEN_REPEATS + 1)[1:], axis=1) == 0
+    return np.asarray(still & (actual > 0.01 * capacity) & (actual < 0.97 * capacity))
 
 
 def steered_levels(levels: Floats, probabilities: Floats, below: Floats) -> Floats:

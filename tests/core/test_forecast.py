@@ -174,6 +174,17 @@ def test_pieces_give_the_same_forecast_as_the_whole(model, timed):
     pd.testing.assert_frame_equal(pd.concat(pieces, ignore_index=True), Forecaster(model).table(rows))
 
 
+def test_a_frozen_meter_widens_no_range_even_across_pieces(model):
+    rows, streaming = new_rows(700), Forecaster(model)
+    stuck = np.arange(700) // 100 == 3
+    frozen = replace(rows, actual=np.where(stuck, 0.6 * model.capacity, rows.actual))
+    unknown = replace(frozen, actual=np.where(stuck & (np.arange(700) >= 305), np.nan, frozen.actual))
+    pieces = [streaming.table(piece(frozen, slice(start, start + 50))) for start in range(0, 700, 50)]
+    assert pd.concat(pieces, ignore_index=True)["upper_95"].equals(
+        Forecaster(model).table(unknown)["upper_95"]
+    )
+
+
 def test_rows_that_arrive_out_of_order_learn_nothing_from_their_future(model):
     rows, streaming = new_rows(600, scale=0.8), Forecaster(model)
     streaming.table(piece(rows, slice(300, None)))
