@@ -17,6 +17,7 @@ from brb_core.errors import InputError
 from brb_core.metrics import rmse
 from brb_core.model.model import Model
 from brb_core.services.projects import scored_change
+from brb_core.text import counted, quantity
 from brb_core.workspace import measurements
 from brb_core.workspace.lineage import add_project, find_project, packed
 from brb_core.workspace.plant_tables import Addition, Plant
@@ -243,6 +244,28 @@ def last_measured(workspace: Workspace, project: str) -> pd.Timestamp | None:
     """
     with workspace.reading() as db:
         return measurements.last_time(db, project, _plant(db, project))
+
+
+def capacity_doubt(workspace: Workspace, project: str) -> str:
+    """A warning if the plant has often given more than its capacity in its last 90 days; else empty.
+
+    Parameters
+    ----------
+    workspace : the workspace that holds the project, acting as whoever asks.
+    project : the project's id.
+    """
+    plant, last = plant_of(workspace, project), last_measured(workspace, project)
+    if last is None or not plant.capacity_known:
+        return ""
+    power = measured_power(workspace, project, last - pd.Timedelta(days=90))
+    above = power[power > 1.05 * plant.capacity]
+    if len(above) <= 0.001 * len(power):
+        return ""
+    return (
+        f"The capacity is {quantity(plant.capacity, plant.unit)}, but the last 90 days of measurements have "
+        f"{counted(len(above), 'row')} well above it, up to {quantity(above.max(), plant.unit)}. Check the number "
+        "and its unit: overrides and the next refit are held to it."
+    )
 
 
 def checksum(sources: Sequence[Source]) -> str:

@@ -62,6 +62,7 @@ def mark_days(
     if starts[0] < (present := clock(now.timestamp())) < end:
         line = {"color": GREY, "width": 1.2, "dash": "dash"}
         shapes.append({"type": "line", "x0": present, "x1": present, "line": line, **whole, "y1": 0.92})
+        drawn.add_scatter(x=[None], y=[None], name="Now", mode="lines", line=line)
     for start, stop in sorted({(own.start, own.end) for own in spells})[:60]:
         band = {"type": "rect", "x0": clock(start), "x1": clock(stop), "line": {"width": 0}}
         shapes.append({**band, **whole, "fillcolor": tint(PURPLE, 0.16), "y1": 0.92})

@@ -28,7 +28,11 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 WorkspaceFolder = Annotated[
     Path | None,
-    typer.Option("--workspace", metavar="DIR", help="Where projects are kept. Default: your data folder."),
+    typer.Option(
+        "--workspace",
+        metavar="DIR",
+        help="Where projects are kept. Default: BRB_WORKSPACE, or your data folder.",
+    ),
 ]
 
 

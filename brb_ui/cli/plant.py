@@ -120,6 +120,8 @@ def settings(
     print(printable(f"“{found.name}”: {_in_words(plant)}."))
     if last := plants.last_measured(store, found.id):
         print(f"Measured until {last:%Y-%m-%d %H:%M}. Forecasts use revision {found.in_use}.")
+    if doubt := plants.capacity_doubt(store, found.id):
+        print(f"Note: {doubt}", file=sys.stderr)
 
 
 def _in_words(plant: "Plant") -> str:

@@ -58,7 +58,14 @@ def portfolio(
     projects: Annotated[
         list[str] | None, typer.Argument(metavar="[PROJECT]...", help="Some plants. Default: all.")
     ] = None,
-    day: Annotated[str | None, typer.Option("--day", metavar="DATE", help="Default: tomorrow.")] = None,
+    day: Annotated[
+        str | None,
+        typer.Option(
+            "--day",
+            metavar="DATE",
+            help="Default: tomorrow, or after a week with no issue, the last day issued.",
+        ),
+    ] = None,
     step: Annotated[int, typer.Option(metavar="MINUTES", help="15 or 60.")] = 60,
     out: Out = None,
     workspace: WorkspaceFolder = None,

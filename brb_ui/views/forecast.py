@@ -172,7 +172,9 @@ def _headline(context: Context, made: MadeForecast, rows: Ints) -> str:
         energy = summaries.daily_energy(table, unit)["energy"].sum()
         said += f", and the energy **{md(quantity(energy, summaries.energy_unit(unit)))}**"
     flagged = int(needs_attention(made.table).sum())
-    return f"{said}. {counted(flagged, 'row') if flagged else 'No row'} {'are' if flagged > 1 else 'is'} flagged."
+    if not flagged:
+        return f"{said}. No row is flagged{', night aside' * bool(made.rows.night.any())}."
+    return f"{said}. {counted(flagged, 'row')} {'are' if flagged > 1 else 'is'} flagged."
 
 
 def _range_caveat(context: Context, made: MadeForecast) -> str:
@@ -227,7 +229,8 @@ def show(context: Context, made: MadeForecast) -> None:
     picture = st.container()
     with st.container(horizontal=True, vertical_alignment="center"):
         adapted = " The ranges have adapted to recent errors." * made.forecaster.adapted
-        st.caption(f"Click a point to trace it.{adapted}", width="stretch")
+        kept = " Today issues it, with any outages." * bool(context.plant)
+        st.caption(f"Click a point to trace it.{adapted}{kept}", width="stretch")
         if len(rows) < len(table) and st.toggle("Show all rows", key=f"all-{made.key}"):
             rows = np.argsort(made.rows.index.to_numpy(), kind="stable").astype(np.int64)
         with st.popover("Ranges", icon=":material/tune:"):

@@ -8,6 +8,8 @@ from brb_core.rules.constraints import described, is_assumed
 from brb_core.services.paper_sample import find_paper_sample, open_paper_sample
 from brb_core.text import counted, listing, number, quantity
 from brb_core.training.audit import warnings_for
+from brb_core.workspace.plant_tables import Refit
+from brb_core.workspace.refits import list_refits
 from brb_ui.charts.series import prediction_chart
 from brb_ui.links import trace_clicked
 from brb_ui.messages import progress_bar
@@ -37,23 +39,22 @@ def summary(context: Context) -> None:
         f"**{md(context.project.name)}** predicts {md(base.target.title)} from {md(listing(used) or 'no input')} "
         f"with {counted(int(base.active.sum()), 'belief rule')}."
     )
+    if idle := [v.title for i, v in enumerate(base.inputs) if used and not base.uses(i)]:
+        opening += f" It does not use {md(listing(idle, 4))}."
     if data is None:
         st.markdown(f"{opening} It was written by hand, and has not been checked against data.")
         return
     name, rows = data.split.judged()
+    if name == "training" and (refit := _refit_of(context)):
+        _refit_summary(context, opening, refit)
+        return
     predicted, actual = context.predicted[rows], data.rows.y[rows]
     error, explained = rmse(predicted, actual), r_squared(predicted, actual)
-    unseen = "" if name == "training" else ", which it never trained on"
+    unseen = ", so new rows will err more" if name == "training" else ", which it never trained on"
     st.markdown(f"{opening} These figures come from its {len(rows):,} {name} rows{unseen}.")
     ends = context.judged_ranges
-    scale, scale_name = (context.model.capacity, "capacity" if data.recipe.capacity else "peak")
     held = np.mean((ends[:, 0] <= actual) & (actual <= ends[:, 1]))
     figures = {
-        "Typical error": (quantity(error, base.target.unit, 3), "The root mean squared error (RMSE)."),
-        f"Error ÷ {scale_name}": (
-            f"{error / scale:.1%}",
-            f"RMSE as a share of {quantity(scale, base.target.unit)}.",
-        ),
         "Variation explained": (
             f"{explained:.1%}" if explained > 0 else "none",
             f"R² is {number(explained, 3)}.",
@@ -63,10 +64,7 @@ def summary(context: Context) -> None:
             "How often the actual value fell inside the range promised to hold it 90% of the time.",
         ),
     }
-    st.html(_TWO_ABREAST)
-    with st.container(key="home-figures"):
-        for column, (label, (value, tip)) in zip(st.columns(4), figures.items(), strict=True):
-            column.metric(label, md(value), help=md(tip), border=True)
+    _figures(context, error, figures)
     if held < 0.85 and explained > 0:
         st.caption(
             ":material/warning: These fixed ranges hold less often than promised. "
@@ -84,6 +82,42 @@ def summary(context: Context) -> None:
             md(f"On the {name} rows the model does no better than their average. {cause}"),
             icon=":material/warning:",
         )
+
+
+def _refit_of(context: Context) -> Refit | None:
+    records = list_refits(context.workspace, context.project.id) if context.plant else []
+    return next((own for own in records if own.revision == context.revision.number), None)
+
+
+def _refit_summary(context: Context, opening: str, refit: Refit) -> None:
+    """A refit has trained on every row, so it is judged by its trial on the latest days."""
+    st.markdown(
+        f"{opening} It was refitted on every row. These figures come from the same fit without the last "
+        f"{counted(refit.days, 'day')}, tried on them."
+    )
+    before = quantity(refit.error_before, context.base.target.unit, 3)
+    figures = {
+        f"Revision {refit.against}'s error": (
+            before,
+            "The RMSE of the model that was in use, on those days.",
+        ),
+        "Rows judged": (f"{refit.judged:,}", "Night and outages are left out."),
+    }
+    _figures(context, refit.error, figures)
+
+
+def _figures(context: Context, error: float, more: dict[str, tuple[str, str]]) -> None:
+    """The error in two ways, and two more figures, each with its help."""
+    scale, unit = context.model.capacity, context.base.target.unit
+    share = f"Error ÷ {'capacity' if context.require_data().recipe.capacity else 'peak'}"
+    figures = {
+        "Typical error": (quantity(error, unit, 3), "The root mean squared error (RMSE)."),
+        share: (f"{error / scale:.1%}", f"RMSE as a share of {quantity(scale, unit)}."),
+    } | more
+    st.html(_TWO_ABREAST)
+    with st.container(key="home-figures"):
+        for column, (label, (value, tip)) in zip(st.columns(4), figures.items(), strict=True):
+            column.metric(label, md(value), help=md(tip), border=True)
 
 
 def assumptions(context: Context) -> None:
@@ -122,7 +156,9 @@ def next_steps(context: Context) -> None:
     sample = find_paper_sample(context.workspace)
     steps = [
         ("data", "table", "Load your own data" if context.data else "Give it data"),
-        ("forecast", "partly_cloudy_day", "Make a forecast"),
+        ("today", "today", "Issue a forecast")
+        if context.plant
+        else ("forecast", "partly_cloudy_day", "Make a forecast"),
         ("rules", "rule", "Read the rules"),
         ("learn", "school", "Take the lesson"),
     ]

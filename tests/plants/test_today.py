@@ -8,14 +8,18 @@ from streamlit.testing.v1 import AppTest
 from brb_core.data.options import ReadOptions
 from brb_core.data.prepare import Source
 from brb_core.data.recipe import Recipe
-from brb_core.forecast.portfolio import interval_means
+from brb_core.forecast.portfolio import ERROR, interval_means, learn_reaches
 from brb_core.services import issuing, today, today_words
-from brb_core.services.plants import new_plant
+from brb_core.services.past_errors import read_outcomes
+from brb_core.services.plants import new_plant, plant_of
 from brb_core.services.projects import first_change
+from brb_core.services.refitting import refit
+from brb_core.text import quantity
 from brb_core.uncertainty.joint import Reach, joint_reach
 from brb_core.workspace.access import Actor
 from brb_core.workspace.archive import export_project, import_project
 from brb_core.workspace.plants import Plant
+from brb_core.workspace.refits import approve_refit
 from brb_ui import identity
 from tests.conftest import ROOT
 from tests.plants.issued import at, issue_days, measure, weather_of
@@ -122,3 +126,36 @@ def test_every_tab_opens_and_a_viewer_can_change_nothing(both, workspace, roof, 
     assert list(plants["Status"]) == ["Not issued", *["Issued"] * 6]
     app.session_state["portfolio-tab"] = "Recent scores"
     assert list(app.run().dataframe[-1].value["Rows"]) == [0, *[48] * 6]
+
+
+def test_one_wild_day_does_not_carry_the_energy_past_the_added_ranges():
+    errors = np.zeros(24 * 25, ERROR)
+    errors["hour"] = 3600 * np.arange(len(errors))
+    errors["prediction"], errors["lower"], errors["upper"] = 5, 4, 6
+    errors["actual"] = 5 + np.random.default_rng(0).normal(0, 0.6, len(errors))
+    errors["actual"][:24] = 15
+    reach = learn_reaches([errors], [1.0], 0).energy
+    assert (reach.above, reach.below < 0.5) == (1, True)
+
+
+def test_a_frozen_meter_teaches_no_range_and_a_low_capacity_is_doubted(workspace, roof, rows):
+    issue_days(workspace, roof, rows, "2024-10-25", "2024-10-25")
+    plant, day = plant_of(workspace, roof), rows.loc["2024-10-25"]
+    frozen = day.assign(**{POWER: day[POWER].mask(day.index.hour >= 10, 0.5 * plant.capacity)})
+    measure(workspace, roof, frozen)
+    with workspace.reading() as db:
+        found = read_outcomes(db, roof, plant, *today.day_span(plant.tz, day.index[0].date()))
+    assert np.flatnonzero(found.held).tolist() == list(range(15, 24))
+    assert "well above" not in run("plant", "Roof").err
+    assert "well above" in run("plant", "Roof", "--capacity", plant.capacity / 10).err
+
+
+def test_home_judges_a_refit_by_days_that_its_trial_had_not_seen(workspace, roof, rows):
+    issue_days(workspace, roof, rows, "2024-10-25", "2024-10-26")
+    measure(workspace, roof, rows["2024-10-25":"2024-10-26"])
+    record = refit(workspace, roof)
+    approve_refit(workspace, roof, record)
+    app = AppTest.from_file(ROOT / "app.py", default_timeout=200).run()
+    figures = {own.label: own.value.replace("\\", "") for own in app.metric}
+    assert figures["Typical error"] == quantity(record.error, "kW", 3)
+    assert figures["Rows judged"] == str(record.judged)

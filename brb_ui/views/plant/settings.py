@@ -5,7 +5,7 @@ from zoneinfo import available_timezones
 
 import streamlit as st
 
-from brb_core.services.plants import known_zone, make_plant, suggested_plant
+from brb_core.services.plants import capacity_doubt, known_zone, make_plant, suggested_plant
 from brb_core.text import number, titled
 from brb_core.workspace.plants import Plant
 from brb_ui.messages import confirm, guarded
@@ -32,6 +32,8 @@ def show(context: Context) -> None:
             "A plant keeps a history that grows day by day, and a record of every forecast that is issued. "
             "This project's data begins that history."
         )
+    elif doubt := capacity_doubt(workspace, project.id):
+        st.warning(md(doubt), icon=":material/warning:")
     with st.form(f"plant-{project.id}-{hash(plant)}", border=False):
         places = st.columns([5, 3, 3, 3, 4], vertical_alignment="bottom")
         zone = places[0].selectbox(

@@ -45,7 +45,8 @@ def _suggestions(state: str, project: str, _workspace: Workspace) -> list[Adjust
 
 
 def _line(own: Adjustment, day: PlantDay, colour: str, more: str = "") -> None:
-    facts = f"{own.when(day.plant.tz)}, {own.effect(day.plant.unit)}."
+    effect = own.effect(day.plant.unit)
+    facts = own.when(day.plant.tz) + f", {effect}" * (not own.reason.lower().startswith(effect)) + "."
     st.markdown(
         f":{colour}-badge[{TITLES[own.kind]}] {md(facts)} :gray[{md(f'{own.reason} {more}')}]",
         width="stretch",
@@ -78,7 +79,8 @@ def _form(context: Context, day: PlantDay) -> None:
         "What to enter", _KINDS, default="outage", required=True, format_func=TITLES.__getitem__, key="adjust-kind",
         label_visibility="collapsed",
     )  # fmt: skip
-    key, first = f"adjust-{project}-{kind}-{day.day}", datetime(1970, 1, 2)
+    entered = st.session_state.get("adjustments-entered", 0)  # the form empties once its entry is accepted
+    key, first = f"adjust-{project}-{kind}-{day.day}-{entered}", datetime(1970, 1, 2)
     with st.form(key, border=False):
         with st.container(horizontal=True, vertical_alignment="bottom"):
             start = st.datetime_input(
@@ -108,7 +110,9 @@ def _form(context: Context, day: PlantDay) -> None:
             kind=kind, start=day.plant.moment(start), end=None if endless else day.plant.moment(end), value=value,
             share=None if percent is None else percent / 100, reason=reason,
         )  # fmt: skip
-        _done(adjusting.adjust(context.workspace, project, new), "Entered.")
+        done = adjusting.adjust(context.workspace, project, new)
+        st.session_state["adjustments-entered"] = entered + 1
+        _done(done, "Entered.")
 
 
 def _entered(context: Context, day: PlantDay) -> None:

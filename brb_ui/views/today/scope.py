@@ -13,6 +13,7 @@ from brb_core.services.plants import present
 from brb_core.services.today import Portfolio
 from brb_core.workspace.plants import Plant
 from brb_core.workspace.store import Project, Workspace
+from brb_ui.safe import md
 from brb_ui.session import Context
 
 _EARLIEST, _DAYS_AHEAD = date(1971, 1, 1), 16
@@ -76,6 +77,8 @@ def choose(context: Context, found: Sequence[tuple[Project, Plant]]) -> View:
                 on_change=lambda: open_plant(st.session_state.pop(f"today-plant-{key}")),
                 label_visibility="collapsed", width=230,
             )  # fmt: skip
+        else:
+            st.markdown(f"**{md(found[0][0].name)}**", width="content")
         with st.container(horizontal=True, gap="xxsmall", width="content", wrap=False):
             st.button(
                 ":material/chevron_left:",

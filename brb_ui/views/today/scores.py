@@ -16,6 +16,7 @@ from brb_ui.views.today.scope import state_of
 from brb_ui.widgets import chart, downloads
 
 _PERIODS = {"7 days": 7, "30 days": 30, "90 days": 90, "All": None}
+_SAME_HOURS = " If you issue at the same hour each day, a lead is a time of day too, so midday's errs most."
 
 
 @st.cache_resource(max_entries=8, show_spinner="Scoring")
@@ -55,12 +56,16 @@ def show(context: Context, day: PlantDay) -> None:
     if not card.rows:
         return
     scores = card.by_day if by == "By day" else card.by_lead
+    if by == "By lead" and scores["coverage"].notna().any():
+        scores = scores[scores["coverage"].notna()]  # the others are all night
     picture, table = st.columns(2)
     with picture:
         chart(score_chart(scores, card.unit), "score-chart")
     rows = written(scores.iloc[::-1] if by == "By day" else scores, card.unit)
     table.dataframe(rows, hide_index=True, row_height=28, height=min(len(rows), 7) * 28 + 38)
     st.caption(
-        "Each time counts once, from the latest issue before it. Bias is forecast minus measured. The pinball loss "
-        "judges all 99 quantiles, and lower is better. Skill is the share of the error that is removed."
+        "Each time counts once, night too, from the latest issue before it. Bias is forecast minus measured. The "
+        "pinball loss judges all 99 quantiles, and lower is better. Skill is the share of the error that is removed."
+        + _SAME_HOURS
+        * bool(by == "By lead" and card.table["night"].any())
     )
