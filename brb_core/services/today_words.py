@@ -9,7 +9,7 @@ from brb_core.data.options import zone_named
 from brb_core.forecast.summaries import energy_unit
 from brb_core.services.plants import present
 from brb_core.services.today import PlantDay, Portfolio, Result
-from brb_core.text import counted, listing, number, quantity
+from brb_core.text import listing, number, quantity
 
 _NEAR = {-1: "Yesterday", 0: "Today", 1: "Tomorrow"}
 
@@ -158,17 +158,3 @@ def plant_line(own: PlantDay) -> dict[str, str]:
         "Attention": ", ".join(needs(own)),
         day_name(own.reviewed, own.plant.zone): miss_in_words(own.result) if own.result else "not scored",
     }
-
-
-def hours_of_attention(found: Portfolio) -> str:
-    """How many hours of the day need attention at some plant, such as "3 hours".
-
-    Parameters
-    ----------
-    found : one plant or many.
-    """
-    hours = {
-        hour for own in found.plants for spell in own.attention
-        for hour in range(spell.start // 3600, -(-spell.end // 3600))
-    }  # fmt: skip
-    return counted(len(hours), "hour") if hours else "None"
