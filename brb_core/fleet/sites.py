@@ -117,7 +117,7 @@ def _in_table(reading: _LongReading, note: Callable[[str], None]) -> dict[str, S
         frame = frame if table.has_time else frame.reset_index(drop=True)
         return Table(
             frame, units=table.units, read_as=table.read_as, offsets=offsets, questions=table.questions,
-            zone=table.zone, stamp=table.stamp,
+            zone=table.zone, stamp=table.stamp, from_logger=table.from_logger,
         )  # fmt: skip
 
     groups = table.frame.groupby(table.frame[reading.site].fillna("").to_numpy()).indices
