@@ -14,6 +14,8 @@ function fileStem(plot) {
   return words.join("-").slice(0, 80);
 }
 
+const CAMERA = '.modebar-btn[data-title^="Download plot"]';
+
 function save(content, name) {
   const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(content), download: name });
   link.click();
@@ -58,14 +60,40 @@ function openMenu(button) {
   items[0].focus();
 }
 
+/** From Streamlit 1.69, the setting that hides a table's own CSV button takes a chart's camera too. */
+function addCamera(toolbar) {
+  const first = toolbar.querySelector(".modebar-group:has(.modebar-btn)");
+  if (!first || toolbar.querySelector(CAMERA)) return;
+  const group = first.cloneNode();
+  const button = first.querySelector(".modebar-btn").cloneNode(true);
+  const { width, height, path, transform } = Plotly.Icons.camera;
+  for (const name of Object.keys(button.dataset)) delete button.dataset[name];
+  button.className = "modebar-btn";
+  button.dataset.title = button.ariaLabel = "Download plot";
+  button.querySelector("svg").setAttribute("viewBox", `0 0 ${width} ${height}`);
+  button.querySelector("path").setAttribute("d", path);
+  button.querySelector("path").setAttribute("transform", transform);
+  button.querySelector("path").style.fill = toolbar.querySelector(".modebar-btn:not(.active) path")?.style.fill ?? "";
+  group.append(button);
+  toolbar.prepend(group);
+}
+
 export default function () {
+  const toolbars = document.getElementsByClassName("modebar");
+  const addCameras = () => Array.from(toolbars).forEach(addCamera);
+  const watcher = new MutationObserver(addCameras);
   const intercept = (event) => {
     const [target] = event.composedPath(); // the button of a picture of our own brings its `figure`
-    const button = target.figure ? target : target.closest?.('.modebar-btn[data-title^="Download plot"]');
+    const button = target.figure ? target : target.closest?.(CAMERA);
     if (!button) return;
     event.stopPropagation();
     openMenu(button);
   };
   document.addEventListener("click", intercept, true);
-  return () => document.removeEventListener("click", intercept, true);
+  watcher.observe(document.body, { childList: true, subtree: true });
+  addCameras();
+  return () => {
+    document.removeEventListener("click", intercept, true);
+    watcher.disconnect();
+  };
 }
