@@ -23,6 +23,7 @@ from brb_core.training.limits import ClashError
 from brb_core.training.verdicts import stand_in_rows, verdict
 
 _HALVINGS = 9
+_LEVEL = 0.05  # two rules whose beliefs differ by less belong to a level stretch
 _ROUNDS = 30  # one is enough where every rule is wholly reliable
 
 
@@ -160,12 +161,17 @@ def _carrying(base: RuleBase, statements: Iterable[Constraint]) -> Bools:
 
 
 def _with_neighbours(base: RuleBase, trends: Sequence[Trend], moved: Bools, locked: Bools) -> RuleBase:
-    """A rule that was moved past its neighbours in a trend takes them along."""
+    """A rule that was moved past its neighbours in a trend takes them along.
+
+    Rules of a level stretch that move together each take a slightly different tilt. They are kept level.
+    """
     beliefs, pushing = base.beliefs.copy(), moved.copy()
     for pairs in (trend.pairs(base) for trend in trends):
         for before, after in [*pairs, *reversed(pairs)]:
             source, other = (before, after) if pushing[before] else (after, before)
             free = pushing[source] and not (pushing[other] or locked[other])
+            if moved[before] and moved[after] and not locked[after]:
+                free = np.abs(beliefs[before] - beliefs[after]).max() < _LEVEL
             if free and not has_ordered_ratios(beliefs[[before]], beliefs[[after]])[0]:
                 beliefs[other], pushing[other] = beliefs[source], True
     return base.but(beliefs=beliefs)

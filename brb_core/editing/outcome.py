@@ -35,6 +35,11 @@ class Outcome:
     moved: str = ""
     besides: tuple[str, ...] = ()
 
+    @property
+    def held_back(self) -> bool:
+        """Whether a statement kept the edit from going as far as was asked."""
+        return any("held back" in said for said in self.besides)
+
 
 def decimals_of(base: RuleBase) -> int:
     """How many decimals of the target's unit are worth showing.

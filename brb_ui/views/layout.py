@@ -128,7 +128,7 @@ def _marks(context: Context, model: Model, group: int, position: int, values: Fl
         )  # fmt: skip
         what = "boundary" if gesture.on == "boundary" else "point" if axis.boundaries else "reference value"
         step = f"Dragged {what} {gesture.index + 1} of {variable.title} to {variable.written(gesture.value)}"
-        pending_edit.add(context, made, step, show=False)
+        pending_edit.add(context, made, step + ", held back" * made.held_back, show=False)
 
     picture = f"{context.key}-{group}-{position}-{len(axis)}"
     show_editor(context, "marks_editor", picture, marks_drawing(model, group, position, values), take)

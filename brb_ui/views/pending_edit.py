@@ -157,14 +157,15 @@ def _errors(seen: Preview, revisions: dict[str, int], heading: str, rows: str) -
     if not seen.errors:
         st.markdown("This model has no data, so there are no errors to compare.")
         return
-    names = [
-        name.title() + (f" (rev. {revisions[name]})" if name in revisions else "") for name in seen.errors
-    ]
+    shown = dict(seen.errors)
+    if revisions["original"] == revisions["previous"]:
+        del shown["original"]
+    names = [name.title() + (f" (rev. {revisions[name]})" if name in revisions else "") for name in shown]
     lines = [
         [md(heading), *names],
         [":--", *["--:"] * len(names)],
-        ["All rows", *(number(errors.all_rows) for errors in seen.errors.values())],
-        ["Rows touched", *(number(errors.touched_rows) for errors in seen.errors.values())],
+        ["All rows", *(number(errors.all_rows) for errors in shown.values())],
+        ["Rows touched", *(number(errors.touched_rows) for errors in shown.values())],
     ]
     with st.container(key="plain-table"):  # one piece of Markdown shows much sooner than a table of twelve
         st.markdown(

@@ -146,6 +146,7 @@ def test_a_drag_breaks_no_lock_and_no_statement():
     assert made.model.base.beliefs[7] == pytest.approx(model.base.beliefs[7])
     assert not unmet(made.model, data.X)
     assert "held back" in " ".join(made.besides)
+    assert made.held_back
 
     other = change_for("dd-ibrb").model
     made = dragged(other, [1], 30, None)
@@ -153,6 +154,19 @@ def test_a_drag_breaks_no_lock_and_no_statement():
     assert other.base.expected[1] < made.model.base.expected[1] <= other.base.expected[2]
     edge = other.base.axes[0].references[1] + 1
     assert dragged_mark(other, 0, 0, 1, edge, None, boundary=True).model.base.axes[0].boundaries[1] == edge
+
+
+@pytest.mark.parametrize("amount", [-40, 40])
+def test_a_level_stretch_can_be_dragged_under_an_assumed_trend(amount):
+    change, data = farm()
+    beliefs, stretch = change.model.base.beliefs.copy(), [4, 5, 6]
+    beliefs[stretch] = beliefs[5]
+    base = change.model.base.but(beliefs=beliefs)
+    assumed = tuple(own.but(assumed=True) if own == RISING else own for own in change.model.constraints)
+    model, rows = change.model.but(base=base, expert=base, constraints=assumed), rule_places(base, 0)[stretch]
+    made = dragged(model, stretch, amount, data)
+    assert made.model.predict(rows) - model.predict(rows) == pytest.approx([amount] * 3, rel=0.25)
+    assert not unmet(made.model, data.X)
 
 
 def test_every_statement_about_a_stretch_can_be_obeyed():

@@ -48,7 +48,7 @@ def show(context: Context, group: int) -> None:
             data = context.data.training if context.data else None
             made = dragged(pending_edit.working_model(context), chosen, gesture.amount, data, at)
             step = f"Dragged {rule_numbers(chosen)} by {written(base, gesture.amount, signed=True)}"
-            pending_edit.add(context, made, step)
+            pending_edit.add(context, made, step + ", held back" * made.held_back)
         if gesture.statement:
             _state(context, chosen, gesture.statement, at)
 

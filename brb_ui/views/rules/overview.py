@@ -128,7 +128,10 @@ def _of_a_curve(base: RuleBase, group: int, at: float | None) -> str:
     if group in base.overrides:
         return "These rules fix the output where a statement says so, whatever the other rules say."
     if not base.active[rules].any():
-        return "These rules are switched off, so they have no effect."
+        return (
+            "These rules are switched off, so they have no effect. Training does that where an input does not "
+            "help. Moving a rule switches it on."
+        )
     sizes, words = (read.effect if group else read.power)[rules], sayings(base, read)
     low, high = rules[sizes.argmin()], rules[sizes.argmax()]
     if words[low] == words[high]:
