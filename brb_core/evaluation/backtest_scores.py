@@ -46,6 +46,7 @@ class BacktestScores:
     observed : by the level of each quantile, the share that lay below it.
     skill : by reference, its RMSE and the model's on the rows that both have, and the skill in percent.
     by_period, by_lead : the same measures for each period, and by the hours of lead. The last may be empty.
+    night_rows, day_rmse : how many of the rows are at night, and the RMSE of the others.
     """
 
     rows: int
@@ -56,6 +57,8 @@ class BacktestScores:
     skill: pd.DataFrame
     by_period: pd.DataFrame
     by_lead: pd.DataFrame
+    night_rows: int = 0
+    day_rmse: float = np.nan
 
     def sentence(self, unit: str) -> str:
         """The main figures, for people.
@@ -66,7 +69,12 @@ class BacktestScores:
         """
         if not self.rows:
             return "No forecast row has an actual value, so nothing could be scored."
-        held = f" The {LEVEL:.0%} range held {self.coverage:.1%} of them, night aside."
+        held = f" The {LEVEL:.0%} range held {self.coverage:.1%} of them."
+        if self.night_rows:
+            held = (
+                f" That counts {counted(self.night_rows, 'row')} at night. Night aside, the RMSE is "
+                f"{quantity(self.day_rmse, unit)} and the {LEVEL:.0%} range held {self.coverage:.1%}."
+            )
         return (
             f"On {counted(self.rows, 'row')} with actual values: pinball loss {quantity(self.pinball, unit)} "
             f"over {counted(len(self.observed), 'quantile')}, RMSE {quantity(self.rmse, unit)}."
@@ -136,4 +144,6 @@ def score_backtest(table: pd.DataFrame) -> BacktestScores:
         skill=pd.DataFrame(skill, columns=["Reference", "Skill", "Model RMSE", "Reference RMSE", "Rows"]),
         by_period=by(table["period"].to_numpy(), table),
         by_lead=by_lead,
+        night_rows=len(table) - len(day),
+        day_rmse=rmse(*day[["prediction", "actual"]].to_numpy(float).T),
     )

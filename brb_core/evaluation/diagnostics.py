@@ -57,7 +57,9 @@ def error_trend(values: Floats, predicted: Floats, actual: Floats, bands: int = 
     return grouped_errors(band, predicted, actual).set_axis(pd.Series(values).groupby(band).mean().to_numpy())
 
 
-def skill_table(data: Prepared, predicted: Floats, rows: Ints, *, linear: bool = False) -> pd.DataFrame:
+def skill_table(
+    data: Prepared, predicted: Floats, rows: Ints, *, linear: bool = False, latest: bool = True
+) -> pd.DataFrame:
     """Skill over each reference. Both RMSEs come from the rows on which the reference exists.
 
     Parameters
@@ -67,17 +69,18 @@ def skill_table(data: Prepared, predicted: Floats, rows: Ints, *, linear: bool =
     rows : the positions of the rows to score.
     linear : start with least squares on the model's own inputs and training rows: the one reference that
         knows just what the model knows.
+    latest : include the last measured value, which nobody has when forecasting a day ahead.
     """
     y, index = data.rows.y, data.index
     if isinstance(index, pd.DatetimeIndex):
         references = {
-            "Persistence: the last measured value": persistence(index, y),
+            **({"Persistence: the last measured value": persistence(index, y)} if latest else {}),
             "Persistence: 24 hours earlier": day_before(index, y),
             "Climatology: the training mean at that hour": climatology(index, y, data.split.training),
         }
     else:
         references = {
-            "Persistence: the row above": persistence(index, y),
+            **({"Persistence: the row above": persistence(index, y)} if latest else {}),
             "Climatology: the training mean": climatology(index, y, data.split.training),
         }
     if linear:

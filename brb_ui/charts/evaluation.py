@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from brb_core.arrays import Floats, Ints
 from brb_core.rules.variables import Variable
 from brb_core.text import number, titled
-from brb_ui.charts.style import BLUE, GREY, ORANGE, PURPLE, SERIES, figure, tint
+from brb_ui.charts.style import BELOW_TOOLBAR, BLUE, GREY, ORANGE, PURPLE, SERIES, figure, tint
 from brb_ui.safe import plain
 
 _MOST_DOTS = 500  # more would hide each other, and be slow to draw
@@ -63,7 +63,12 @@ def predicted_against_actual(predicted: Floats, actual: Floats, rows: Ints, unit
     """A perfect model would put every point on the diagonal."""
     names = (titled("Actual", unit), titled("Predicted", unit))
     low, high = min(predicted.min(), actual.min()), max(predicted.max(), actual.max())
-    drawn = figure(_points(actual, predicted, predicted - actual, rows, names), *names, height=400)
+    drawn = figure(
+        _points(actual, predicted, predicted - actual, rows, names),
+        *names,
+        height=424,
+        margin_t=BELOW_TOOLBAR,
+    )
     return drawn.add_shape(type="line", x0=low, y0=low, x1=high, y1=high, line=_GUIDE)
 
 

@@ -17,7 +17,19 @@ from brb_core.rules.where import Where, category_codes, ends_of, is_within
 from brb_core.training.curve.overrides import fixed_along
 from brb_core.training.probes import output_range
 from brb_core.training.verdicts import stand_in_rows
-from brb_ui.charts.style import BLUE, GOLD, GREEN, GREY, MAX_POINTS, ORANGE, PURPLE, RED, figure, tint
+from brb_ui.charts.style import (
+    BELOW_TOOLBAR,
+    BLUE,
+    GOLD,
+    GREEN,
+    GREY,
+    MAX_POINTS,
+    ORANGE,
+    PURPLE,
+    RED,
+    figure,
+    tint,
+)
 from brb_ui.safe import plain
 
 _COLOURS = {"fixed": PURPLE, "trend": GREEN, "point": RED, "slope": RED, "effect": GOLD, "curve": GREY}
@@ -73,6 +85,7 @@ def statements_chart(
         )
     )  # fmt: skip
     drawn = figure(traces, variable.heading, base.target.heading, height=height, showlegend=True)
+    drawn.update_layout(legend_itemsizing="constant", margin_t=BELOW_TOOLBAR)  # small dots show in the legend
     for number, own in statements.items():
         overridden = fixed_along(base, model.constraints, source, values) & isinstance(own, Trend)
         _draw(drawn, number, own, base, source, values, np.where(overridden, np.nan, curve), X)

@@ -20,6 +20,7 @@ GREY, FAINT = "#8a9099", "rgba(138,144,153,0.35)"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GOLD, GREY)
 PREDICTED, ACTUAL = BLUE, ORANGE
 MAX_POINTS = 2_000
+BELOW_TOOLBAR = 54  # a top margin in pixels, for a legend so long that the toolbar would cover its end
 _GRADES = make_colorscale(sequential.Viridis)  # by name, every call would search all of Plotly's scales
 
 

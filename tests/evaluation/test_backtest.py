@@ -12,7 +12,7 @@ from brb_core.data.prepare import Source
 from brb_core.data.recipe import Recipe, Rescale, Steps
 from brb_core.data.timeline import Timeline
 from brb_core.evaluation.backtest import Schedule, walk_forward
-from brb_core.evaluation.backtest_scores import forecasts
+from brb_core.evaluation.backtest_scores import forecasts, score_backtest
 from brb_core.services.backtesting import fitter_like, kept_forecasts, prepared_afresh
 from brb_core.services.projects import first_change
 from brb_core.services.worker import run_job
@@ -265,3 +265,14 @@ def test_a_job_keeps_its_forecasts_and_stops_when_asked(workspace, monkeypatch):
     workspace.put_artifact(project, "backtest", b"time\n1\n")
     with pytest.raises(InputError, match="damaged"):
         kept_forecasts(workspace, project)
+
+
+def test_the_sentence_gives_the_error_without_night_only_where_there_is_one():
+    table = pd.DataFrame(
+        {"actual": [0.0, 0, 0, 6], "prediction": [0.0, 0, 0, 10], "flags": ["night"] * 3 + [""]}
+    )
+    table = table.assign(lower=0.0, upper=9.0, q50=0.0, day_before=1.0, climatology=1.0, period="first")
+    assert "RMSE 2 kW. That counts 3 rows at night. Night aside, the RMSE is 4 kW" in score_backtest(
+        table
+    ).sentence("kW")
+    assert "night" not in score_backtest(table.assign(flags="")).sentence("kW").lower()

@@ -12,6 +12,7 @@ from brb_core.text import titled
 from brb_core.workspace.jobs import Job, list_jobs
 from brb_ui.charts.evaluation import grouped
 from brb_ui.charts.fan import coverage_chart, fan_chart
+from brb_ui.charts.style import BELOW_TOOLBAR
 from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context, runner
@@ -101,7 +102,10 @@ def _show_results(context: Context, job: Job, table: pd.DataFrame, found: Backte
         for title, name in zip(REFERENCES.values(), ("the day before", "climatology"), strict=True)
         if title in gains
     )
-    st.markdown(md(found.sentence(unit)) + f" The RMSE is {skill}." * bool(skill))
+    whole = "Over all rows, the" if found.night_rows else "The"
+    st.markdown(md(found.sentence(unit)) + f" {whole} RMSE is {skill}." * bool(skill))
+    if found.night_rows:
+        st.caption("The other tabs leave night out, so compare them with the RMSE without it.")
     if problems := job.state.get("problems"):
         st.warning(md(" ".join(map(str, problems))), icon=":material/warning:")
     left, right = st.columns([2, 1])
@@ -114,10 +118,11 @@ def _show_results(context: Context, job: Job, table: pd.DataFrame, found: Backte
             )
         rows = np.flatnonzero((days >= first) & (days < first + pd.Timedelta(days=_SHOWN_DAYS)))
         with picture:
-            chart(fan_chart(table, target, 280, rows.astype(np.int64)))
+            chart(fan_chart(table, target, 304, rows.astype(np.int64)).update_layout(margin_t=BELOW_TOOLBAR))
     if found.observed.notna().any():
         with right:
-            chart(coverage_chart(found.observed.index.tolist(), found.observed.tolist()))
+            drawn = coverage_chart(found.observed.index.tolist(), found.observed.tolist(), 364)
+            chart(drawn.update_layout(margin_t=BELOW_TOOLBAR))
     groups = {"Period": found.by_period, "Lead [h]": found.by_lead}
     groups = {title: own for title, own in groups.items() if len(own) > 1}
     for column, (title, own) in zip(st.columns(len(groups) or 1), groups.items(), strict=False):

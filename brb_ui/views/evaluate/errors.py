@@ -24,6 +24,7 @@ from brb_ui.links import trace_clicked
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views.evaluate.grid import show_figures, show_table
+from brb_ui.views.evaluate.references import looks_ahead
 from brb_ui.widgets import chart, downloads
 
 _RANGE_ROWS = 20_000
@@ -48,7 +49,13 @@ class Judged:
 
     @property
     def phrase(self) -> str:
-        return counted(len(self.rows), f"{self.name.lower()} row")
+        return self.counted(len(self.rows))
+
+    def counted(self, count: int) -> str:
+        """So many of these rows, such as "781 test rows, night aside,"."""
+        return counted(count, f"{self.name.lower()} row") + ", night aside," * bool(
+            self.data.recipe.steps.night
+        )
 
     def frame(self) -> pd.DataFrame:
         """Each row's time or number, with its actual and predicted value."""
@@ -82,8 +89,10 @@ def _open(context: Context) -> tuple[DeltaGenerator, Judged]:
 
 
 @st.cache_data(max_entries=32, show_spinner=False)
-def _skill(key: str, _context: Context, _rows: Ints) -> pd.DataFrame:
-    return diagnostics.skill_table(_context.require_data(), _context.predicted, _rows, linear=True)
+def _skill(key: str, _context: Context, _rows: Ints, *, latest: bool) -> pd.DataFrame:
+    return diagnostics.skill_table(
+        _context.require_data(), _context.predicted, _rows, linear=True, latest=latest
+    )
 
 
 def show_scores(context: Context) -> None:
@@ -93,7 +102,8 @@ def show_scores(context: Context) -> None:
     found = scores.point_scores(
         on.predicted, on.actual, unit=on.unit, capacity=context.model.capacity, capacity_name=whole
     )
-    skill = _skill(f"{context.key}-{on.name}", context, on.rows)
+    ahead = looks_ahead(context)
+    skill = _skill(f"{context.key}-{on.name}", context, on.rows, latest=not ahead)
     sentence.markdown(
         f"On {on.phrase} the typical error is **{md(quantity(found['RMSE'].value, on.unit, 3))}**, "
         f"or {md(number(found['nRMSE'].value, 2))}% of {whole}. {_skill_sentence(skill, on.unit)}"
@@ -111,13 +121,21 @@ def show_scores(context: Context) -> None:
     with right:
         table = scores.scores_frame(found.values())
         show_figures(table)
-        st.caption("Error is predicted minus actual. Accuracy is 100% minus nRMSE.")
+        st.caption(
+            "Error is predicted minus actual. Accuracy is 100% minus nRMSE."
+            + " Night is left out. A backtest counts it too, which lowers its errors."
+            * bool(on.data.recipe.steps.night)
+        )
     st.subheader("Skill against simple forecasts", anchor=False)
     units = {"Skill": "%", "Model RMSE": on.unit, "Reference RMSE": on.unit}
     show_figures(skill.rename(columns=lambda name: titled(name, units.get(name, ""))))
+    known = (
+        "The last measured value is no reference here, because it is not known when a forecast is made."
+        if ahead
+        else "Persistence is given measured power, which the model never sees."
+    )
     st.caption(
-        "Skill is 1 − the model's RMSE ÷ the reference's, on the same rows; above 0 the model wins. "
-        "Persistence is given measured power, which the model never sees."
+        f"Skill is 1 − the model's RMSE ÷ the reference's, on the same rows; above 0 the model wins. {known}"
     )
     gains = [
         scores.Score(f"Skill. {r[0]}", r[1], "%", "the reference's RMSE", r[4]) for r in skill.to_numpy()
@@ -167,7 +185,7 @@ def show_breakdown(context: Context) -> None:
             worst.append(f"{place} (RMSE {md(quantity(errors.max(), on.unit, 3))})")
     sentence.markdown(
         f"On {on.phrase} the error is largest {listing(worst)}." if worst
-        else f"With {on.phrase}, there are too few to say where the error is largest."
+        else f"With {on.phrase.rstrip(',')}, there are too few to say where the error is largest."
     )  # fmt: skip
     if leads is not None:
         chart(charts.grouped(leads, LEAD, on.unit).update_layout(height=240))
@@ -225,7 +243,7 @@ def show_quantiles(context: Context) -> None:
     shares, loss = found[SIMILAR]
     worst = int(np.abs(shares - _PERCENTILES).argmax())
     sentence.markdown(
-        f"On {counted(len(rows), f'{on.name.lower()} row')} the pinball loss over 99 quantiles is "
+        f"On {on.counted(len(rows))} the pinball loss over 99 quantiles is "
         f"**{md(quantity(loss, on.unit, 3))}**. The {_PERCENTILES[worst]:.0%} quantile is furthest from its level: "
         f"**{shares[worst]:.0%}** of the actual values fell below it."
     )
@@ -261,7 +279,7 @@ def show_ranges(context: Context) -> None:
     held = float(table["PICP"].iloc[diagnostics.LEVELS.index(0.9)])
     judgement = "too narrow" if held < 87 else "wider than they need be" if held > 93 else "about right"
     sentence.markdown(
-        f"The 90% range held the actual value on **{held:.1f}%** of {counted(len(rows), f'{on.name.lower()} row')}, "
+        f"The 90% range held the actual value on **{held:.1f}%** of {on.counted(len(rows)).rstrip(',')}, "
         f"so here the ranges are {judgement}."
     )
     with left:

@@ -10,6 +10,7 @@ from brb_core.evaluation.studies import PAPERS, QUICK, comparison, own_contender
 from brb_core.families import FAMILIES
 from brb_ui.messages import guarded
 from brb_ui.session import Context
+from brb_ui.views.evaluate.references import looks_ahead
 from brb_ui.views.evaluate.results import show_runs, start, study_jobs
 
 _PROTOCOLS = {
@@ -48,8 +49,10 @@ def show_comparison(context: Context) -> None:
         show_runs(context, jobs)
     with st.expander("Models, protocol and effort", expanded=not jobs):
         offered = [*(key for key in BASELINES if key not in DEEP or deep_available()), *FAMILIES]
+        ahead = looks_ahead(context)
         keys = st.multiselect(
-            "Compare with", offered, CLASSIC, format_func=lambda key: Contender.named(key).name, key="compare-models",
+            "Compare with", offered, [key for key in CLASSIC if not (ahead and key == "persistence")],
+            format_func=lambda key: Contender.named(key).name, key="compare-models" + "-ahead" * ahead,
             persist_state="session",
         )  # fmt: skip
         _deep_hint()

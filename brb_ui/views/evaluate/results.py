@@ -14,6 +14,7 @@ from brb_ui.charts import evaluation as charts
 from brb_ui.safe import md
 from brb_ui.session import Context, runner
 from brb_ui.views.evaluate.grid import show_table
+from brb_ui.views.evaluate.references import looks_ahead
 from brb_ui.views.jobs import follow, outcome
 from brb_ui.widgets import chart, local_time
 
@@ -84,7 +85,7 @@ def show_runs(context: Context, jobs: list[Job]) -> None:
                 "Part", list(parts), default=name, required=True, key=f"part-{results.study.key}",
                 label_visibility="collapsed",
             )  # fmt: skip
-        _show_part(results, parts[name])
+        _show_part(results, parts[name], ahead=looks_ahead(context))
         st.caption(md(" ".join(conditions(results))))
         with st.container(horizontal=True):
             exports = {
@@ -118,7 +119,7 @@ def _show_state(context: Context, job: Job, results: Results) -> None:
         )
 
 
-def _show_part(results: Results, part: Part) -> None:
+def _show_part(results: Results, part: Part, *, ahead: bool) -> None:
     table, unit = tables.summary(results, part), results.subject.data.rows.target.unit
     st.markdown(md(tables.verdict(table, part, unit)))
     if len(table):
@@ -142,6 +143,8 @@ def _show_part(results: Results, part: Part) -> None:
         st.caption("  \n".join(f":material/info: {md(note)}" for note in notes))
     if len(table):
         (_, scores), *others = tables.narrow_tables(results, part, table)
+        if ahead and all(own.key != "persistence" for own in part.contenders):
+            scores = scores.drop(columns=tables.heading("Skill over persistence", unit), errors="ignore")
         show_table(scores)
         folds = any(title == "Each fold" for title, _ in others)
         with st.expander("Tests, rows and each fold" if folds else "Tests and rows"):
