@@ -25,8 +25,10 @@ def _two_lines(title: str, reading: str) -> str:
 
 
 def waterfall_chart(base: RuleBase, x: Floats, attribution: Attribution) -> go.Figure:
-    """From the average prediction to this one, input by input, the strongest first."""
-    order = np.argsort(-np.abs(attribution.contributions), kind="stable")
+    """From the average prediction to this one, by each input that the model uses, the strongest first."""
+    order = [
+        i for i in np.argsort(-np.abs(attribution.contributions), kind="stable").tolist() if base.uses(i)
+    ]
     readings = [base.inputs[i].written(x[i]) if np.isfinite(x[i]) else "missing" for i in order]
     labels = [_two_lines(base.inputs[i].title, reading) for i, reading in zip(order, readings, strict=True)]
     steps = attribution.contributions[order]

@@ -2,8 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from brb_core.editing.by_hand import example_base
+from brb_core.explain.attribution import attribute
+from brb_core.model.model import Model
 from brb_ui.charts.evaluation import predicted_against_actual
 from brb_ui.charts.style import thin
+from brb_ui.charts.trace import waterfall_chart
 from brb_ui.widgets import denoised
 
 
@@ -42,3 +46,12 @@ def test_a_grid_loses_its_rounding_errors_but_not_its_small_numbers():
     clean = pd.DataFrame({"a": [0.3, 0, np.nan], "b": [2e-15, 1e-16, 0], "c": [1234567, np.inf, 1]})
     pd.testing.assert_frame_equal(denoised(table), clean, rtol=1e-15, atol=0)
     assert denoised(table)["a"][0] == 0.3
+
+
+def test_the_waterfall_has_no_bar_for_an_input_that_is_not_used():
+    base = example_base()
+    base = base.but(active=np.arange(len(base)) < base.starts[1])
+    x = np.array([axis.references[0] for axis in base.axes])
+    found = attribute(Model(base, base), x)
+    (bars,) = waterfall_chart(base, x, found).data
+    assert list(bars.x[:-1]) == pytest.approx([found.baseline, found.prediction - found.baseline])

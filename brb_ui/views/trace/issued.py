@@ -21,13 +21,13 @@ from brb_ui.views.trace.moment import Moment
 from brb_ui.widgets import query_number
 
 
-def provenance(issue: Issue, zone: tzinfo) -> str:
-    """Who issued a forecast, when, and from what."""
+def provenance(issue: Issue, zone: tzinfo, *, why: bool = True) -> str:
+    """Who issued a forecast, when, from what and, with `why`, what made it a new version."""
     late = abs(issue.created - issue.issued) > timedelta(hours=1)
     return (
         f"Version {issue.version} for {issue.day} was issued on {issue.issued.astimezone(zone):%Y-%m-%d at %H:%M} "
         f"by {issue.author}, with revision {issue.revision} and the weather in {issue.source}."
-        + f" {issue.note}." * bool(issue.note)
+        + f" {issue.note}." * (why and bool(issue.note))
         + f" It was saved on {issue.created.astimezone(zone):%Y-%m-%d at %H:%M}." * late
         + " The weather checks were overridden." * issue.forced
         + f" Its ranges follow the errors of {counted(issue.adapted_days, 'day')}." * bool(issue.adapted_days)
@@ -83,9 +83,9 @@ def show(context: Context, moment: Moment) -> None:
     value, lower, upper, model = (float(point[name][0]) for name in ("prediction", "lower", "upper", "model"))
     ends = f", with a 90% range of {number(lower, 3)} to {quantity(upper, unit, 3)}" * (upper > lower)
     with st.container(border=True, gap="xsmall"):
-        st.markdown(
-            f"**Issued: {md(quantity(value, unit))}**{md(ends)}. {md(provenance(kept.issue, plant.tz))}"
-        )
+        # The reason for a version may lie in other hours. What applies to this row follows below.
+        origin = provenance(kept.issue, plant.tz, why=False)
+        st.markdown(f"**Issued: {md(quantity(value, unit))}**{md(ends)}. {md(origin)}")
         for entry in sorted(kept.issue.applied, key=lambda own: own.adjustment.caps):
             if (own := entry.adjustment).covers(point["begins"], point["step"])[0]:
                 reason = f": {own.reason}" * bool(own.reason)

@@ -6,7 +6,7 @@ from brb_core.explain.attribution import attribute
 from brb_core.explain.trace import Stage, Trace, trace
 from brb_core.explain.working import piece_name
 from brb_core.forecast.narrative import narrate
-from brb_core.text import quantity
+from brb_core.text import listing, quantity
 from brb_ui.charts.trace import flow_chart, waterfall_chart
 from brb_ui.safe import md
 from brb_ui.session import Context
@@ -42,8 +42,10 @@ def show_waterfall(context: Context, moment: Moment) -> None:
         kind = (
             "exact Shapley values" if attribution.exact else "Shapley values, estimated from sampled orders"
         )
+        unused = [own.title for i, own in enumerate(context.base.inputs) if not context.base.uses(i)]
         st.caption(
-            f"Each input's share adds up from the average prediction to this one. The shares are {kind}.",
+            f"Each input's share adds up from the average prediction to this one. The shares are {kind}."
+            + f" The model does not use {md(listing(unused))}." * bool(unused),
             width="stretch",
         )
         report_button(context, () if moment.row is None else (moment.row,))
