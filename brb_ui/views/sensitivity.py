@@ -18,6 +18,8 @@ from brb_ui.views import pending_edit
 from brb_ui.views.data.state import bound
 from brb_ui.widgets import chart, denoised, spelt_out
 
+_FAINTEST = 1e-4  # of the largest effect: a smaller one would only stretch the logarithmic axis
+
 
 @st.cache_resource(max_entries=16, show_spinner="Sweeping every rule's weight")
 def _sweep(key: str, _context: Context) -> tuple[analysis.Sweep, Floats, Floats]:
@@ -67,14 +69,15 @@ def show_rules(context: Context) -> None:
     )
     left, right = st.columns([3, 2], gap="medium")
     with left:
-        chart(per_rule_chart(base, np.where(sweep.effect > 1e-12, moves, np.nan), heading, log=True))
+        visible = (sweep.effect > 1e-12) & (moves > _FAINTEST * moves.max())
+        chart(per_rule_chart(base, np.where(visible, moves, np.nan), heading, log=True))
     table = pd.DataFrame(
         {
             "Rule": np.arange(1, len(base) + 1),
             "When": base.labels,
             "moves": moves,
             "effect": sweep.effect,
-            "often": often,
+            "often": 100 * often,
             "strongly": strongly,
             "Training rows": base.support.round(),
         }
@@ -99,7 +102,7 @@ def show_rules(context: Context) -> None:
                 ),
             ),
             "often": config.ProgressColumn(
-                "Fires on", format="percent", min_value=0, max_value=1, help="The share of training rows."
+                "Fires on", format="%.1f%%", min_value=0, max_value=100, help="The share of training rows."
             ),
             "strongly": config.NumberColumn(
                 "Mean strength",
@@ -108,7 +111,11 @@ def show_rules(context: Context) -> None:
             ),
         },
     ).selection.rows
-    st.caption("Select a rule to see its weight sweep.")
+    st.caption(
+        "Select a rule to see its weight sweep."
+        + " The power curve runs straight across a rule that is off, so Off can cost less than a low weight."
+        * context.model.family.has_curve
+    )
     with right:
         chart(sweep_chart(base, sweep, int(order[picked[0] if picked else 0])))
 

@@ -180,7 +180,7 @@ def population() -> None:
     generations = search(name, control.slider("Candidates", 10, 60, 30, 10))
     last = generations[-1]
     said.markdown(
-        f"The error falls from {error_at(np.array(_START)):.1f} to **{last.error:.1f} kW**, "
+        f"The best error falls from {generations[0].error:.1f} to **{last.error:.1f} kW**, "
         f"with beliefs of {last.best[0]:.3f} and {last.best[1]:.3f}."
     )
     chart(_animation(generations), f"search-{name}-{len(last.tried)}")

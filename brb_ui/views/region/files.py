@@ -10,13 +10,13 @@ from brb_core.data.reader import Table
 from brb_core.errors import InputError
 from brb_core.regional.region import Region, RegionColumns, assemble, read_region
 from brb_core.text import counted, listing
-from brb_core.workspace.regional import SAMPLE, SAMPLE_SETUP, Setup
+from brb_core.workspace.regional import SAMPLE_SETUP, Setup
 from brb_ui.messages import confirm, guarded
 from brb_ui.safe import md
 from brb_ui.scrolling import reveal
 from brb_ui.session import Context
 from brb_ui.views.data.reading import overrides
-from brb_ui.views.region.state import region_of, store_of, table, tables_of
+from brb_ui.views.region.state import ABOUT_SAMPLE, region_of, store_of, table, tables_of
 
 
 def show(context: Context) -> None:
@@ -26,7 +26,7 @@ def show(context: Context) -> None:
         _upload(context, setup)
     with st.container(), guarded():
         region = region_of(context, setup)
-        about = "" if setup.files else md(f"the sample, {SAMPLE.title}. {SAMPLE.about}")
+        about = "" if setup.files else md(f"the sample, {ABOUT_SAMPLE}")
         st.markdown(f"**In use:** {about or md(listing(file.name for file in setup.files))}")
         _show_region(region)
     tables: dict[str, Table] = {}

@@ -7,14 +7,14 @@ import streamlit as st
 from brb_core.regional.report import ENSEMBLE
 from brb_core.text import counted, quantity
 from brb_core.workspace.jobs import list_jobs
-from brb_core.workspace.regional import SAMPLE, Run
+from brb_core.workspace.regional import Run
 from brb_ui.charts.region import stations_chart
 from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views import jobs
 from brb_ui.views.region import files, forecast, joined, stages, train
-from brb_ui.views.region.state import Shown, region_of, report_of, store_of
+from brb_ui.views.region.state import ABOUT_SAMPLE, Shown, region_of, report_of, store_of
 from brb_ui.widgets import chart, show_tabs
 
 
@@ -72,7 +72,7 @@ def _introduce(context: Context) -> None:
     region = region_of(context, setup)
     data = f"Your files hold {counted(len(region.stations), 'station')}."
     if not setup.files:
-        data = f"The sample is the {SAMPLE.title}. {SAMPLE.about}"
+        data = f"The sample is the {ABOUT_SAMPLE}"
     st.markdown(
         "Train a forecaster below. It is an ensemble of learners, **not a rule base**, that forecasts one "
         f"station from weather and its region's trend. {md(data)}"

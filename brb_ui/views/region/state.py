@@ -15,9 +15,14 @@ from brb_core.regional.region import Region, assemble, read_files
 from brb_core.regional.report import Report, load_report
 from brb_core.rules.variables import Variable
 from brb_core.text import number
-from brb_core.workspace.regional import RegionalStore, Run, Setup
+from brb_core.workspace.regional import SAMPLE, RegionalStore, Run, Setup
 from brb_core.workspace.store import FileRef
 from brb_ui.session import Context, read_only
+
+ABOUT_SAMPLE = (
+    f"{SAMPLE.title}: a year of four turbines, hourly, measured by ENGIE. Each turbine counts as a station. "
+    "The ERA5 weather is reanalysis, not a forecast."
+)
 
 
 @dataclass(frozen=True)
