@@ -1,4 +1,4 @@
-"""Remake the guides' pictures in docs/pictures, from the dashboard and its first sample. It needs Chromium.
+"""Remake every picture in docs, from the dashboard and its samples. It needs Chromium.
 
 python -m scripts.build_pictures
 """
@@ -14,6 +14,7 @@ from playwright.async_api import Locator, Page
 from benchmarks.browsing import Tally, arrive, chromium, dashboard, serving
 from brb_core.data.samples import FIRST_SAMPLE
 from brb_core.services.projects import first_change
+from brb_core.services.sample_portfolio import start_sample_portfolio
 from brb_core.workspace.store import Workspace
 
 FOLDER = Path(__file__).resolve().parent.parent / "docs" / "pictures"
@@ -21,7 +22,7 @@ _MARGIN, _COLOURS = 8, 256
 _IDLE = '[data-test-script-state="notRunning"]'
 
 
-async def save(page: Page, name: str, *parts: Locator) -> None:
+async def save(page: Page, name: str, *parts: Locator, folder: Path = FOLDER) -> None:
     """The smallest picture that holds these parts of the page."""
     await page.mouse.move(0, 0)
     for part in parts:
@@ -36,7 +37,7 @@ async def save(page: Page, name: str, *parts: Locator) -> None:
     )
     whole = Image.open(io.BytesIO(await page.screenshot())).convert("RGB")
     picture = whole.crop((left - _MARGIN, top - _MARGIN, right + _MARGIN, bottom + _MARGIN))
-    picture.quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(FOLDER / f"{name}.png", optimize=True)
+    picture.quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(folder / f"{name}.png", optimize=True)
     print(f"Wrote {name}.png", flush=True)
 
 
@@ -69,14 +70,29 @@ async def operator(page: Page, url: str) -> None:
     await page.goto(f"{url}/forecast")
     headline = page.get_by_test_id("stMarkdown").filter(has_text="peak is")
     await save(page, "forecast", headline, page.locator(".js-plotly-plot").first)
+    await page.goto(f"{url}/trace")
+    sentence = page.get_by_test_id("stMarkdown").filter(has_text="The model predicts")
+    await page.get_by_text("This prediction").wait_for()
+    await save(
+        page, "trace", sentence.locator("xpath=../.."), page.locator(".js-plotly-plot"), folder=FOLDER.parent
+    )
 
 
-async def take_all(url: str) -> None:
+async def portfolio(page: Page, url: str) -> None:
+    await page.goto(f"{url}/today")
+    await page.locator(".js-plotly-plot").first.wait_for()
+    cards = page.get_by_role("tabpanel").locator("visible=true").first
+    await save(page, "today", page.get_by_role("heading", name="Today"), cards, folder=FOLDER.parent)
+
+
+async def take_all(url: str, workspace: Workspace) -> None:
     async with chromium() as browser:
         page = await arrive(browser, url, Tally())
         await page.set_viewport_size({"width": 1280, "height": 1200})
         for guide in (expert, teacher, operator):
             await guide(page, url)
+        start_sample_portfolio(workspace)  # last, or the other pages would open on one of its plants
+        await portfolio(page, url)
 
 
 def main() -> None:
@@ -88,7 +104,7 @@ def main() -> None:
             FIRST_SAMPLE.title, first_change([FIRST_SAMPLE.source()], FIRST_SAMPLE.recipe)
         )
         with serving(dashboard(workspace), Path(name, "server.log")) as url:
-            asyncio.run(take_all(url))
+            asyncio.run(take_all(url, workspace))
 
 
 if __name__ == "__main__":
