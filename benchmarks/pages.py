@@ -19,7 +19,7 @@ from brb_core.data.recipe import Recipe
 from brb_core.services.projects import first_change
 from brb_core.workspace.store import Workspace
 
-_TOURS = 5
+_TOURS = 9
 _LONG = 500_000
 _BARE = """
 import numpy as np, plotly.graph_objects as go, streamlit as st

@@ -50,8 +50,8 @@ h1 { padding-block: 0 0.2rem !important; }
   background: none; color: inherit; font: inherit; font-size: 0.93rem; text-align: left; cursor: pointer; }
 .figure-menu button:is(:hover, :focus-visible) { background: #8a909933; }
 [data-testid="stTable"] :is(th, td) { font-variant-numeric: tabular-nums; }
-.st-key-plain-table table { width: 100%; margin-bottom: 1rem; font-size: 0.875rem; font-variant-numeric: tabular-nums; }
-.st-key-plain-table :is(th, td) { border-inline: 0 !important; font-weight: 400; }
+.stMarkdown table { width: 100%; margin-bottom: 1rem; font-size: 0.875rem; font-variant-numeric: tabular-nums; }
+.stMarkdown :is(th, td) { border-inline: 0 !important; font-weight: 400; }
 @media (max-width: 640px) {
   [data-testid="stMainBlockContainer"] { padding-inline: 0.9rem; }
   [data-testid="stSidebarNavLink"] { line-height: 2.2; }

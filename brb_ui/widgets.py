@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta, timezone
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.scrolling import reveal
 
+Made = TypeVar("Made")
 _CONFIG = {
     "displaylogo": False,
     "modeBarButtonsToRemove": ["lasso2d", "select2d", "autoScale2d", "sendChartToCloud"],
@@ -47,6 +48,12 @@ def chart(figure: go.Figure, key: str | None = None, *, clickable: bool = False)
         return []
     event = st.plotly_chart(figure, key=key, config=_CONFIG, on_select="rerun", selection_mode="points")
     return [dict(point) for point in event.selection.points]
+
+
+@st.cache_resource(max_entries=96, show_spinner=False)
+def kept(key: str, _make: Callable[[], Made]) -> Made:
+    """A figure or another small thing, made once for all visitors. `key` names it, and all that it rests on."""
+    return _make()
 
 
 def live_chart(figure: go.Figure, key: str) -> None:
@@ -160,6 +167,16 @@ def text_table(rows: Iterable[Mapping[str, str]]) -> None:
         hide_index=True,
         border="horizontal",
     )
+
+
+def plain_table(lines: Sequence[Sequence[str]], right: Sequence[bool], above: str = "") -> None:
+    """A small table of text under its headings. As one piece of Markdown, it shows much sooner than `text_table`.
+
+    `right` says which columns keep to the right, and `above` is Markdown to put before it.
+    """
+    head, *body = (f"| {' | '.join(map(md, line))} |" for line in lines)
+    rule = "|" + "".join("--:|" if own else ":--|" for own in right)
+    st.markdown("\n".join([above, "", head, rule, *body]))
 
 
 def denoised(table: pd.DataFrame) -> pd.DataFrame:

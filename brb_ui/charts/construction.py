@@ -69,10 +69,11 @@ def membership_chart(
     if values is not None:
         counts, edges = np.histogram(values, 60)
         traces.append(
-            go.Bar(
-                x=(edges[1:] + edges[:-1]) / 2, y=counts, name="Training rows", marker_color=FAINT, yaxis="y2"
+            go.Scatter(
+                x=(edges[1:] + edges[:-1]) / 2, y=counts, name="Training rows", mode="lines", yaxis="y2",
+                line={"shape": "hvh", "width": 0}, fill="tozeroy", fillcolor=FAINT,
             )
-        )
+        )  # fmt: skip
     near = [np.flatnonzero(np.convolve(curve > 0.01, [1, 1, 1], "same")) for curve in curves.T]
     spans = [slice(own[0], own[-1] + 1) if len(own) else slice(0) for own in near]
     traces += _alternating(
@@ -97,8 +98,8 @@ def membership_chart(
         "visible": values is not None,
         "tickmode": "auto",
     }
-    drawn = figure(traces, variable.heading, "Membership", height=height, bargap=0.05, yaxis2=rows_axis)
-    return drawn.update_layout(yaxis_range=[0, 1.1])
+    drawn = figure(traces, variable.heading, "Membership", height=height, yaxis2=rows_axis)
+    return drawn.update_layout(yaxis_range=[0, 1.1], margin={"t": 42, "r": 8 if values is None else 76})
 
 
 def dwds_chart(

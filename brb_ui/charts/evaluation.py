@@ -7,10 +7,10 @@ import plotly.graph_objects as go
 from brb_core.arrays import Floats, Ints
 from brb_core.rules.variables import Variable
 from brb_core.text import number, titled
+from brb_ui.charts.density import MOST_DOTS, count_map
 from brb_ui.charts.style import BELOW_TOOLBAR, BLUE, GREY, ORANGE, PURPLE, SERIES, figure, tint
 from brb_ui.safe import plain
 
-_MOST_DOTS = 500  # more would hide each other, and be slow to draw
 _CELLS, _WORST = 44, 20
 _GUIDE = {"color": GREY, "width": 1, "dash": "dash"}
 
@@ -20,22 +20,12 @@ def _density(x: Floats, y: Floats, rows: Ints, hover: str) -> list[object]:
     counts, x_edges, y_edges = np.histogram2d(x, y, _CELLS)
     across, up = np.digitize(x, x_edges[1:-1]), np.digitize(y, y_edges[1:-1])
     first = np.unique(across * _CELLS + up, return_index=True)[1]
-    most = max(counts.max(), 2)
-    ticks = [tick for tick in (1, 3, 10, 30, 100, 300, *(10**power for power in range(3, 9))) if tick <= most]
-    cells = go.Heatmap(
-        x=(x_edges[:-1] + x_edges[1:]) / 2, y=(y_edges[:-1] + y_edges[1:]) / 2, name="All rows",
-        z=np.log10(np.where(counts > 0, counts, np.nan)).T.astype(np.float32), zmin=0, zmax=np.log10(most),
-        customdata=counts.T.astype(np.int32), meta={"values": "customdata", "heading": "Rows"},
-        colorscale=[(0, tint(BLUE, 0.16)), (1, tint(BLUE, 1))], hoverinfo="skip",
-        colorbar={"title": {"text": "Rows"}, "tickvals": np.log10(ticks), "ticktext": [f"{n:,}" for n in ticks],
-                  "thickness": 8, "outlinewidth": 0, "xpad": 2},
-    )  # fmt: skip
     handles = go.Scatter(
         x=x[first], y=y[first], customdata=rows[first], text=counts[across[first], up[first]].astype(np.int32),
-        mode="markers", marker={"opacity": 0, "size": 7}, name="", showlegend=False, meta={"unseen": True},
-        hovertemplate=f"{hover}<br>Rows in this cell: %{{text:,}}",
+        mode="markers", marker={"opacity": 0, "size": 7, "maxdisplayed": 9}, name="", showlegend=False,
+        meta={"unseen": True}, hovertemplate=f"{hover}<br>Rows in this cell: %{{text:,}}",
     )  # fmt: skip
-    return [cells, handles]
+    return [count_map(counts, x_edges, y_edges, "All rows", BLUE), handles]
 
 
 def _points(x: Floats, y: Floats, error: Floats, rows: Ints, names: tuple[str, str]) -> list[object]:
@@ -48,7 +38,7 @@ def _points(x: Floats, y: Floats, error: Floats, rows: Ints, names: tuple[str, s
             hovertemplate=f"{hover}<extra></extra>", showlegend=True,
         )  # fmt: skip
 
-    if len(x) > _MOST_DOTS:
+    if len(x) > MOST_DOTS:
         traces = _density(x, y, rows, hover)
     else:
         traces = [dots(np.arange(len(x)), "All rows", {"color": tint(BLUE, 0.45), "size": 5})]
@@ -67,7 +57,7 @@ def predicted_against_actual(predicted: Floats, actual: Floats, rows: Ints, unit
         _points(actual, predicted, predicted - actual, rows, names),
         *names,
         height=424,
-        margin_t=BELOW_TOOLBAR,
+        margin={"l": 83, "r": 53, "t": BELOW_TOOLBAR, "b": 62},
     )
     return drawn.add_shape(type="line", x0=low, y0=low, x1=high, y1=high, line=_GUIDE)
 

@@ -14,6 +14,8 @@ from brb_core.text import quantity
 from brb_ui.charts.style import ACTUAL, GREY, PREDICTED, PURPLE, SKY, figure, thin, tint
 from brb_ui.safe import plain
 
+_MARKERS = 40  # every point takes a click, but each one that is drawn slows the page
+
 
 def x_values(index: pd.Index) -> Any:
     """Clock times, or row numbers from 1."""
@@ -77,7 +79,7 @@ def prediction_chart(
             name="Predicted",
             mode="lines+markers",
             line={"color": PREDICTED, "width": 1.8},
-            marker={"size": 2.5},
+            marker={"size": 2.5, "maxdisplayed": _MARKERS},
             hovertext=measured or " ",
             hovertemplate=hover,
         )

@@ -17,6 +17,7 @@ from brb_core.rules.where import Where, category_codes, ends_of, is_within
 from brb_core.training.curve.overrides import fixed_along
 from brb_core.training.probes import output_range
 from brb_core.training.verdicts import stand_in_rows
+from brb_ui.charts.density import MOST_DOTS, count_map
 from brb_ui.charts.style import (
     BELOW_TOOLBAR,
     BLUE,
@@ -35,6 +36,7 @@ from brb_ui.safe import plain
 _COLOURS = {"fixed": PURPLE, "trend": GREEN, "point": RED, "slope": RED, "effect": GOLD, "curve": GREY}
 _NAMES = {"fixed": "Fixed output", "curve": "Maker's curve"}
 _AVERAGED_ROWS = 120
+_CELLS = (90, 45)
 
 
 def numbered_statements(constraints: Sequence[Constraint]) -> dict[int, Claim]:
@@ -68,9 +70,7 @@ def statements_chart(
     X = data.spaced(MAX_POINTS).X if data else stand_in_rows(base, model.calibration)
     values, traces = _values(base, source, list(statements.values())), list[object]()
     if leads and data:
-        dots = {"size": 3, "color": tint(ORANGE, 0.35)}
-        x, y = variable.wrap(X[:, source]), data.spaced(MAX_POINTS).y
-        traces.append(go.Scatter(x=x, y=y, name="Measured", mode="markers", marker=dots, hoverinfo="skip"))
+        traces.append(_measured(variable, data.X[:, source], data.y))
     if not leads:
         bottom, span = output_range(base)
         middling = np.abs((model.predict(X) - bottom) / span - 0.5) < 0.4
@@ -92,6 +92,18 @@ def statements_chart(
     if variable.categories:
         drawn.update_xaxes(tickvals=values, ticktext=[plain(name) for name in variable.categories])
     return drawn if leads else drawn.update_yaxes(rangemode="tozero")
+
+
+def _measured(variable: Variable, values: Floats, y: Floats) -> object:
+    """Every row: as dots, or if they are many, as a density."""
+    x = variable.wrap(values)
+    if len(y) <= MOST_DOTS:
+        dots = {"size": 3, "color": tint(ORANGE, 0.35)}
+        return go.Scatter(x=x, y=y, name="Measured", mode="markers", marker=dots, hoverinfo="skip")
+    across = np.arange(len(variable.categories) + 1) - 0.5 if variable.categories else _CELLS[0]
+    counts, x_edges, y_edges = np.histogram2d(x, y, (across, _CELLS[1]))
+    cells = count_map(counts, x_edges, y_edges, "Measured", ORANGE)
+    return cells.update(showscale=False, showlegend=True, opacity=0.7)
 
 
 def _few(X: Floats) -> Floats:

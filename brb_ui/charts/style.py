@@ -38,9 +38,11 @@ def figure(
     traces: list[object], x: str = "", y: str = "", *, height: int = 320, **layout: object
 ) -> go.Figure:
     """A figure with axis titles, which may hold users' text, and the legend above it."""
+    dated = any(np.asarray(getattr(own, "x", None)).dtype.kind == "M" for own in traces[:1])
     shared = {
         "height": height,
-        "margin": {"l": 8, "r": 8, "t": 30, "b": 8},
+        # Plotly draws a chart again if it has to widen a margin, so these have room for the usual labels.
+        "margin": {"l": 78 if y else 8, "r": 8, "t": 37, "b": 57 if x or dated else 8},
         "legend": {"orientation": "h", "yanchor": "bottom", "y": 1.0, "x": 0, "traceorder": "normal"},
         "xaxis": {"title": {"text": plain(x), "standoff": 8 if x else 0}},
         "yaxis": {"title": {"text": plain(y)}},

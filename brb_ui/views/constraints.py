@@ -25,14 +25,18 @@ _NO_COST = 2e-5  # of the target's range
 
 
 @st.cache_resource(max_entries=64, show_spinner=False)
-def _pictures(key: str, _context: Context) -> dict[str, go.Figure]:
-    """The statements on each input that they speak of, by each chart's key."""
+def _pictures(key: str, _context: Context) -> tuple[dict[str, go.Figure], int]:
+    """The statements on each input that they speak of, by its title; and which has the newest that a person made."""
     model, training = _context.model, _context.data.training if _context.data else None
-    (lead, on_curve), *others = pictured_inputs(model, leading_input(model, training)).items()
-    return {"statements": statements_chart(model, training, lead, on_curve, leads=True, height=300)} | {
-        f"statements-{source}": statements_chart(model, training, source, own, leads=False, height=200)
-        for source, own in others
-    }
+    lead = leading_input(model, training)
+    pictured = pictured_inputs(model, lead)
+    newest = [max((n for n, own in said.items() if not own.assumed), default=0) for said in pictured.values()]
+    return {
+        model.base.inputs[source].heading: statements_chart(
+            model, training, source, said, leads=source == lead, height=300
+        )
+        for source, said in pictured.items()
+    }, newest.index(max(newest))
 
 
 def show_audit(context: Context) -> None:
@@ -57,8 +61,9 @@ def show_audit(context: Context) -> None:
     stated = [at for at, own in enumerate(model.constraints) if isinstance(own, Statement)]
     picture, words = st.columns([6, 5], gap="medium") if stated else (st.container(), st.container())
     with picture:
-        for key, drawn in _pictures(context.key, context).items():
-            chart(drawn, key)
+        pictures, first = _pictures(context.key, context)
+        shown = pick_one("Along", list(pictures), f"statements-along-{context.key}", first)
+        chart(list(pictures.values())[shown], "statements")
     with words:
         slots = {at: _finding(context, at, f"**{order}.** ") for order, at in enumerate(stated, start=1)}
     if on_table := [at for at in range(len(findings)) if at not in stated]:

@@ -25,7 +25,7 @@ from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views.forecast_input import template, uploaded_rows
 from brb_ui.views.weather import forecast_form, show_credit
-from brb_ui.widgets import chart, downloads, keep_upload, kept_upload, spelt_out
+from brb_ui.widgets import chart, downloads, keep_upload, kept, kept_upload, spelt_out
 
 _FIRST_VIEW_ROWS, _FAN_DAYS = 300, 7
 _MANY_ROWS = 5_000
@@ -89,7 +89,7 @@ def make(context: Context) -> MadeForecast | None:
     method, adapt = st.session_state.get("range-method", SIMILAR), st.session_state.get("adapt", True)
     positions = None
     if source:
-        rows = context.in_plants_zone(uploaded_rows(context, source))
+        rows = with_night(model, context.in_plants_zone(uploaded_rows(context, source)))
         parts = (
             rows.X,
             rows.night,
@@ -98,13 +98,14 @@ def make(context: Context) -> MadeForecast | None:
         )
         name, origin = hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest(), source.name
     elif data := context.data:
-        name, positions = data.split.judged()
-        rows = own_rows(data, positions)
+        name, judged = data.split.judged()
+        positions = judged
+        rows = kept(f"{context.key}-own-rows", lambda: with_night(model, own_rows(data, judged)))
         origin = f"the project's own {name} rows, until you upload a file"
     else:
         st.info("Upload rows with the model's inputs to get a forecast.", icon=":material/upload:")
         return None
-    key, rows = f"{context.key}-{name}", with_night(model, rows)
+    key = f"{context.key}-{name}"
     return MadeForecast(
         key, origin, rows, *forecast_of(key, method, adapt, context, rows), method, adapt, positions
     )
@@ -202,25 +203,21 @@ def _held(key: str, method: str, _context: Context) -> float:
     return picp(lower, upper, test.y)
 
 
-@st.cache_resource(max_entries=24, show_spinner=False)
-def _picture(key: tuple[object, ...], _context: Context, _made: MadeForecast, _rows: Ints) -> go.Figure:
-    """The fan of some rows, with the flagged ones marked. `key` names the forecast and those rows."""
-    table = _made.table
-    drawn, flagged = (
-        fan_chart(table, _context.base.target, 260, _rows),
-        needs_attention(table).to_numpy()[_rows],
-    )
-    marked = _rows[flagged][:: max(1, int(flagged.sum()) // 400)]
+def _picture(context: Context, made: MadeForecast, rows: Ints) -> go.Figure:
+    """The fan of some rows, with the flagged ones marked."""
+    table = made.table
+    drawn, flagged = fan_chart(table, context.base.target, 260, rows), needs_attention(table).to_numpy()[rows]
+    marked = rows[flagged][:: max(1, int(flagged.sum()) // 400)]
     predicted, flags = (table[name].to_numpy()[marked] for name in ("prediction", "flags"))
-    mark_rows(drawn, _made.rows.index[marked], marked, predicted, flags.tolist())
+    mark_rows(drawn, made.rows.index[marked], marked, predicted, flags.tolist())
     return drawn
 
 
 def show(context: Context, made: MadeForecast) -> None:
     """A sentence, any notices, and the chart."""
-    table = made.table
-    rows, summed = _of_interest(context, made)
-    st.markdown(_headline(context, made, rows[-summed:]))
+    table, key = made.table, f"{made.key}-{made.method}-{made.adapt}"
+    rows, summed = kept(f"{key}-rows", partial(_of_interest, context, made))
+    st.markdown(kept(f"{key}-headline-{made.origin}", partial(_headline, context, made, rows[-summed:])))
     if notices := " ".join([*made.forecaster.notices, _range_caveat(context, made)]).strip():
         st.warning(md(notices), icon=":material/warning:")
     if made.rows.notes:
@@ -229,8 +226,8 @@ def show(context: Context, made: MadeForecast) -> None:
     picture = st.container()
     with st.container(horizontal=True, vertical_alignment="center"):
         adapted = " The ranges have adapted to recent errors." * made.forecaster.adapted
-        kept = " Today issues it, with any outages." * bool(context.plant)
-        st.caption(f"Click a point to trace it.{adapted}{kept}", width="stretch")
+        issued = " Today issues it, with any outages." * bool(context.plant)
+        st.caption(f"Click a point to trace it.{adapted}{issued}", width="stretch")
         if len(rows) < len(table) and st.toggle("Show all rows", key=f"all-{made.key}"):
             rows = np.argsort(made.rows.index.to_numpy(), kind="stable").astype(np.int64)
         with st.popover("Ranges", icon=":material/tune:"):
@@ -254,7 +251,7 @@ def show(context: Context, made: MadeForecast) -> None:
                 persist_state="session",
             )
         downloads(lambda: table, "forecast")
-    drawn = _picture((made.key, made.method, made.adapt, len(rows)), context, made, rows)
+    drawn = kept(f"{key}-fan-{len(rows)}", partial(_picture, context, made, rows))
     with picture:
         if (row := clicked_row(chart(drawn, f"forecast-{made.key}-{len(rows)}", clickable=True))) is not None:
             trace_row(context, made, row)

@@ -21,7 +21,7 @@ from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views import pending_edit
 from brb_ui.views.gestures import Gesture, OnMark, show_editor
-from brb_ui.widgets import chart, pick_one, spelt_out, text_table
+from brb_ui.widgets import chart, kept, pick_one, spelt_out, text_table
 
 _PLACEMENTS = {"fcm": "Cluster centres (FCM)", "dwds": "Typical rows (DWDS)", "even": "Evenly spaced"}
 
@@ -111,7 +111,10 @@ def show(context: Context, source: int) -> None:
                         lambda: resized(model, source, data.training, options),
                         "Placed afresh the reference values",
                     )
-    chart(membership_chart(base.variable(axis), axis, values, height=240))
+    variable = base.variable(axis)
+    chart(
+        kept(f"{context.key}{variable}{axis}", lambda: membership_chart(variable, axis, values, height=240))
+    )
 
 
 def _marks(context: Context, model: Model, group: int, position: int, values: Floats | None) -> None:

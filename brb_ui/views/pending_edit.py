@@ -19,7 +19,7 @@ from brb_ui.safe import md
 from brb_ui.scrolling import reveal
 from brb_ui.session import Context
 from brb_ui.views.rules import point
-from brb_ui.widgets import chart, spelt_out
+from brb_ui.widgets import chart, plain_table, spelt_out
 
 _HEAD_START = 0.08  # seconds. The browser draws a batch of changes at once, so a new preview is sent alone
 
@@ -162,16 +162,12 @@ def _errors(seen: Preview, revisions: dict[str, int], heading: str, rows: str) -
         del shown["original"]
     names = [name.title() + (f" (rev. {revisions[name]})" if name in revisions else "") for name in shown]
     lines = [
-        [md(heading), *names],
-        [":--", *["--:"] * len(names)],
+        [heading, *names],
         ["All rows", *(number(errors.all_rows) for errors in shown.values())],
         ["Rows touched", *(number(errors.touched_rows) for errors in shown.values())],
     ]
-    with st.container(key="plain-table"):  # one piece of Markdown shows much sooner than a table of twelve
-        st.markdown(
-            f"This edit changes the prediction on **{seen.touched:,}** of {seen.rows:,} {rows} rows. "
-            f"{spelt_out('RMSE')}\n\n" + "\n".join(f"| {' | '.join(line)} |" for line in lines)
-        )
+    said = f"This edit changes the prediction on **{seen.touched:,}** of {seen.rows:,} {rows} rows."
+    plain_table(lines, [False, *[True] * len(names)], f"{said} {spelt_out('RMSE')}")
 
 
 def _decide(context: Context, started: Context, pending: PendingEdit, seen: Preview) -> None:

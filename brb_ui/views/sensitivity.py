@@ -16,7 +16,7 @@ from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views import pending_edit
 from brb_ui.views.data.state import bound
-from brb_ui.widgets import chart, denoised, spelt_out
+from brb_ui.widgets import chart, denoised, kept, spelt_out
 
 _FAINTEST = 1e-4  # of the largest effect: a smaller one would only stretch the logarithmic axis
 
@@ -70,7 +70,8 @@ def show_rules(context: Context) -> None:
     left, right = st.columns([3, 2], gap="medium")
     with left:
         visible = (sweep.effect > 1e-12) & (moves > _FAINTEST * moves.max())
-        chart(per_rule_chart(base, np.where(visible, moves, np.nan), heading, log=True))
+        bars = np.where(visible, moves, np.nan)
+        chart(kept(f"{context.key}-effects", lambda: per_rule_chart(base, bars, heading, log=True)))
     table = pd.DataFrame(
         {
             "Rule": np.arange(1, len(base) + 1),
@@ -117,7 +118,8 @@ def show_rules(context: Context) -> None:
         * context.model.family.has_curve
     )
     with right:
-        chart(sweep_chart(base, sweep, int(order[picked[0] if picked else 0])))
+        rule = int(order[picked[0] if picked else 0])
+        chart(kept(f"{context.key}-sweep-{rule}", lambda: sweep_chart(base, sweep, rule)))
 
 
 def show_inputs(context: Context) -> None:

@@ -16,7 +16,7 @@ from brb_core.text import counted, quantity
 from brb_ui.messages import guarded
 from brb_ui.safe import md
 from brb_ui.session import Context, show_saved
-from brb_ui.widgets import kept_upload
+from brb_ui.widgets import kept, kept_upload
 
 Draft = Callable[[], Claim]  # makes the statement, or says what is wrong with it
 _HIDDEN: dict[str, Any] = {"label_visibility": "collapsed"}
@@ -31,7 +31,11 @@ def show(context: Context) -> None:
             icon=":material/info:",
         )
     _form(context)
-    if not (offers := usual_statements(context.model, context.data.training) if context.data else []):
+    data = context.data
+    if not (
+        data
+        and (offers := kept(f"{context.key}-usual", lambda: usual_statements(context.model, data.training)))
+    ):
         return
     st.markdown("**Usual for a plant like this**")
     for offer in offers:

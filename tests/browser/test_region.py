@@ -34,6 +34,7 @@ def test_upload_train_and_stop(workspace, project, visitor, tmp_path):
     expect(visitor.main).to_contain_text(re.compile("step [2-6] of 8"))
     visitor.main.get_by_role("button", name="Stop").click()
     visitor.sees("The best forecaster so far was saved as run 1").sees(f"the typical error for {HOSTILE} is")
+    assert RegionalStore(workspace, project).runs()[0].settings.trials == 500
     expect(visitor.settle().main.locator("img")).to_have_count(0)
     assert RegionalStore(workspace, project).runs()[0].stopped
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,7 @@ def test_sentences_become_statements_that_are_drawn_priced_and_removed(plant_cha
         Trend(input=INPUTS[2], between=(None, 8)),
     )
     assert "5 of its 5 constraints" in said(app)
-    curve, heat, wind = legends(app)
+    wind, curve, heat = (legends(own)[0] for own in chain([app], (fill(app, Along=n) for n in (0, 1))))
     assert curve == ["Measured", "Power curve", "1. Trend (assumed)", "2. Fixed output", "4. Point"]
     assert (heat[-1], wind[-1]) == ("3. Slope", "5. Trend")
     cost = float(re.search(r"rows tried\. It costs ([\d.]+) kW", said(app))[1])

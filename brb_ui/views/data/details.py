@@ -51,11 +51,13 @@ def _series(work: Work) -> None:
             width="stretch",
         )
     position = list(variables).index(name)
+    values = data.rows.X[:, position - 1] if position else data.rows.y
+    about = repr((work.recipe, work.choices.readings, name))
+    drawn = remembered(
+        "series", work.choices.to_store, about, lambda: split_chart(data, values, variables[name])
+    )
     with place:
-        chart(
-            split_chart(data, data.rows.X[:, position - 1] if position else data.rows.y, variables[name]),
-            "data-series",
-        )
+        chart(drawn, "data-series")
 
 
 def _reading(work: Work) -> None:

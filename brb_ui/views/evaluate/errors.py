@@ -25,7 +25,7 @@ from brb_ui.safe import md
 from brb_ui.session import Context
 from brb_ui.views.evaluate.grid import show_figures, show_table
 from brb_ui.views.evaluate.references import looks_ahead
-from brb_ui.widgets import chart, downloads
+from brb_ui.widgets import chart, downloads, kept
 
 _RANGE_ROWS = 20_000
 _FEW_ROWS = 10
@@ -110,8 +110,9 @@ def show_scores(context: Context) -> None:
     )
     left, right = st.columns([2, 3])
     with left:
-        drawn = charts.predicted_against_actual(on.predicted, on.actual, on.rows, on.unit)
-        trace_clicked(context, chart(drawn, f"evaluate-scatter-{context.key}-{on.name}", clickable=True))
+        key = f"evaluate-scatter-{context.key}-{on.name}"
+        drawn = kept(key, lambda: charts.predicted_against_actual(on.predicted, on.actual, on.rows, on.unit))
+        trace_clicked(context, chart(drawn, key, clickable=True))
         with st.container(horizontal=True, vertical_alignment="center"):
             st.caption("Click a point to see why the model predicted it.", width="stretch")
             st.download_button(

@@ -5,7 +5,7 @@ import streamlit as st
 
 from brb_core.text import number
 from brb_ui.safe import md
-from brb_ui.widgets import text_table
+from brb_ui.widgets import plain_table
 
 
 def show_table(table: pd.DataFrame) -> None:
@@ -19,7 +19,9 @@ def show_table(table: pd.DataFrame) -> None:
 
 def show_figures(table: pd.DataFrame) -> None:
     """A short table of words and numbers. Unstyled, it shows sooner."""
-    text_table(
-        {str(name): cell if isinstance(cell, str) else number(float(cell)) for name, cell in row.items()}
-        for row in table.to_dict("records")
-    )
+    headings = list(map(str, table))
+    rows = [
+        [cell if isinstance(cell, str) else number(float(cell)) for cell in row] for row in table.to_numpy()
+    ]
+    numeric = [pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes]
+    plain_table([headings, *rows], numeric)

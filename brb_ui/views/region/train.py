@@ -33,23 +33,23 @@ def _form(context: Context, shown: Shown | None) -> None:
     last = Settings(station=names[0], capacity=None if setup.files else SAMPLE_CAPACITY)
     if shown and shown.run.setup.files == setup.files and shown.run.settings.station in names:
         last = shown.run.settings
-    with st.form(f"region-train-{hash(setup)}-{shown and shown.run.id}", border=False):
-        with st.container(horizontal=True, vertical_alignment="bottom"):
-            station = st.selectbox("Station", names, names.index(last.station), width=260)
-            capacity = st.number_input(
-                md(titled("Capacity", region.unit)), 0.0, value=last.capacity,
-                format="%g", placeholder="Its peak", width=200,
-            )  # fmt: skip
-            pressed = st.form_submit_button(
-                "Train the forecaster",
-                type="primary",
-                icon=":material/play_arrow:",
-                disabled=not context.can_edit,
-            )
-        with st.expander("Stages to use"):
+    form = st.form(f"region-train-{hash(setup)}-{shown and shown.run.id}", border=False)
+    with form, st.container(horizontal=True, vertical_alignment="bottom"):
+        station = st.selectbox("Station", names, names.index(last.station), width=260)
+        capacity = st.number_input(
+            md(titled("Capacity", region.unit)), 0.0, value=last.capacity,
+            format="%g", placeholder="Its peak", width=200,
+        )  # fmt: skip
+        with st.popover("Stages to use"):  # unlike an expander, a closed popover draws nothing
             stages = _switches(last)
-        with st.expander("Period and effort"):
+        with st.popover("Period and effort"):
             more = _effort(region, last)
+        pressed = st.form_submit_button(
+            "Train the forecaster",
+            type="primary",
+            icon=":material/play_arrow:",
+            disabled=not context.can_edit,
+        )
     if pressed:
         from brb_core.regional.training import divide, require_libraries
 
