@@ -55,7 +55,8 @@ def show(context: Context, source: int) -> None:
     ):
         position = 0
     axis = base.groups[group][position]
-    values = context.data.training.column(source) if context.data and axis.source == source else None
+    data = context.data
+    values = data.rows.column(source)[data.split.training] if data and axis.source == source else None
     _marks(context, model, group, position, values)
     with st.container():
         pending_edit.review(context, source)
@@ -97,7 +98,7 @@ def show(context: Context, source: int) -> None:
                     lambda: merge_next(model, group, position, first),
                     f"Merged {places[first]} and {places[first + 1]}",
                 )
-        if values is not None and axis.boundaries is None and group == reading[0] and (data := context.data):
+        if values is not None and axis.boundaries is None and group == reading[0] and data:
             with st.container(horizontal=True, vertical_alignment="bottom"):
                 placement = st.selectbox(
                     "Place afresh at",
