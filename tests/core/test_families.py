@@ -156,7 +156,7 @@ def test_a_circular_input_joins_up_at_the_seam():
 def test_no_rule_gives_total_ignorance(model, data):
     silent = model.base.but(active=np.zeros(len(model.base), dtype=bool))
     assert_allclose(model.family.predict(silent, data.X[:5]), silent.grades[[0, -1]].mean())
-    assert trace(silent, data.X[0]).stages[-1].ignorance == 1
+    assert trace(silent, data.X[0]).stages[-1].ignorance == pytest.approx(1, abs=1e-12)
 
 
 @pytest.mark.parametrize(("name", "inputs", "limit"), [("classic", 8, "2,000"), ("brb-f", 11, "10 inputs")])

@@ -24,6 +24,6 @@ def test_a_trace_names_an_override_only_in_its_hours(workspace, roof, rows):
 
 
 def test_a_plant_is_not_judged_against_the_last_measured_value(workspace):
-    references = " ".join(opened("evaluate").table[-1].value["Reference"])
+    references = next(own.value for own in opened("evaluate").markdown if "| Reference |" in own.value)
     assert "24 hours earlier" in references
     assert "last measured" not in references
