@@ -1,11 +1,13 @@
 """Store what this release writes, for every later release's tests to open: python -m scripts.build_fixtures"""
 
+import ast
 import json
 import sys
 from pathlib import Path
 
 import numpy as np
 
+import brb_core
 from brb_core import Fixed, Lock, Trend, __version__
 from brb_core.data.samples import SAMPLES
 from brb_core.editing.exchange import table_of
@@ -24,9 +26,29 @@ from brb_core.training.refitting import mended
 from brb_core.workspace import jobs
 from brb_core.workspace.access import Actor
 from brb_core.workspace.archive import export_project
+from brb_core.workspace.database import SCHEMA_VERSION
 from brb_core.workspace.store import Workspace
 
-OUT = Path(__file__).resolve().parent.parent / "tests" / "fixtures" / "released" / __version__
+FIXTURES = Path(__file__).resolve().parent.parent / "tests" / "fixtures"
+OUT = FIXTURES / "released" / f"{__version__}-schema-{SCHEMA_VERSION}"
+
+
+def public_names() -> str:
+    """A line for each module of the core, with the public names that it defines."""
+    package, lines = Path(brb_core.__file__).parent, []
+    for path in sorted(package.rglob("*.py")):
+        names: list[str] = []
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                names.append(node.name)
+            elif isinstance(node, ast.Assign | ast.AnnAssign):
+                targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+                names += [
+                    own.id for target in targets for own in ast.walk(target) if isinstance(own, ast.Name)
+                ]
+        module = ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(".__init__")
+        lines.append(" ".join([f"{module}:", *(name for name in names if not name.startswith("_"))]))
+    return "\n".join(lines) + "\n"
 
 
 def main() -> None:
@@ -71,6 +93,8 @@ def main() -> None:
     (OUT / "expected.json").write_text(json.dumps(expected) + "\n", encoding="utf-8")
     for lock in OUT.glob("*.lock"):
         lock.unlink()
+    (interface := FIXTURES / "interface" / __version__).mkdir(exist_ok=True)
+    (interface / "names.txt").write_text(public_names(), encoding="utf-8")
 
 
 if __name__ == "__main__":

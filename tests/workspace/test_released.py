@@ -22,7 +22,7 @@ from brb_core.workspace.store import Workspace
 from scripts.build_plant_fixture import facts
 from tests.core.conftest import FIXTURES
 
-PLANTS = FIXTURES / "plants" / "schema-2"
+PLANTS = sorted((FIXTURES / "plants").iterdir())
 RELEASES = sorted((FIXTURES / "released").iterdir())
 
 
@@ -41,9 +41,9 @@ def test_todays_formats_have_a_fixture():
         )
         for folder in RELEASES
     }
-    assert modelfile.VERSION in {version for version, _ in stored}
-    assert database.check(PLANTS / database.FILE_NAME) == database.SCHEMA_VERSION
-    with zipfile.ZipFile(PLANTS / "project.brbproj") as project:
+    assert {(1, 1), (modelfile.VERSION, database.SCHEMA_VERSION)} <= stored
+    assert database.check(PLANTS[-1] / database.FILE_NAME) == database.SCHEMA_VERSION
+    with zipfile.ZipFile(PLANTS[-1] / "project.brbproj") as project:
         assert json.loads(project.read("project.json"))["version"] == archive.VERSION
 
 
@@ -52,7 +52,6 @@ def test_a_migrated_workspace_has_todays_schema_and_its_project_can_be_a_plant(r
         with workspace.reading() as db:
             return sorted(map(tuple, db.execute("SELECT name, coalesce(sql, '') FROM sqlite_master")))
 
-    assert database.check(release[0] / database.FILE_NAME) == 1
     workspace = Workspace(release[0])
     assert database.check(workspace.path) == database.SCHEMA_VERSION
     assert schema(workspace) == schema(Workspace(tmp_path / "fresh"))
@@ -69,8 +68,9 @@ def test_a_migrated_workspace_has_todays_schema_and_its_project_can_be_a_plant(r
     assert imported.id in [project.id for project, _ in plants(workspace)]
 
 
-def test_a_stored_plant_opens_whole(tmp_path):
-    folder = shutil.copytree(PLANTS, tmp_path / "plants")
+@pytest.mark.parametrize("stored", PLANTS, ids=lambda folder: folder.name)
+def test_a_stored_plant_opens_whole(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "plants")
     workspace, expected = Workspace(folder), json.loads((folder / "expected.json").read_text())
     archive.import_project(workspace, (folder / "project.brbproj").read_bytes())
     assert len(plants(workspace)) == 2
