@@ -130,9 +130,9 @@ def measures(every: list[tuple[Run, Part, Trial]], store: FolderTrialStore) -> p
 def _cell(fits: pd.DataFrame, measure: str) -> str:
     """The mean of some fits. A test error has its SD, unless every fit gives the same."""
     mean, spread = fits[measure].mean(), fits[measure].std()
-    if mean >= 99.95 or (measure in _COUNTS and mean == round(mean)):
-        return f"{mean:,.0f}"
     written = "0" if not mean else "below 0.001" if mean < 0.001 else f"{mean:#.3g}"
+    if mean >= 99.95 or (measure in _COUNTS and mean == round(mean)):
+        written = f"{mean:,.0f}"
     return f"{written} ± {spread:#.2g}".rstrip(".") if measure == _ERROR and spread > 1e-6 * mean else written
 
 
