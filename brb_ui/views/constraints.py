@@ -18,25 +18,26 @@ from brb_ui.messages import guarded, progress_bar
 from brb_ui.safe import md
 from brb_ui.session import Context, show_saved
 from brb_ui.views.train_runs import show_movement
-from brb_ui.widgets import chart, pick_one, spelt_out, text_table
+from brb_ui.widgets import chart, kept, pick_one, spelt_out, text_table
 
 _RULES_AT_ONCE = 16
 _NO_COST = 2e-5  # of the target's range
 
 
-@st.cache_resource(max_entries=64, show_spinner=False)
-def _pictures(key: str, _context: Context) -> tuple[dict[str, go.Figure], int]:
-    """The statements on each input that they speak of, by its title; and which has the newest that a person made."""
-    model, training = _context.model, _context.data.training if _context.data else None
-    lead = leading_input(model, training)
+def _picture(context: Context) -> None:
+    """The statements along one input: at first, that of the newest one that a person made."""
+    model, data, key = context.model, context.data, f"statements-along-{context.key}"
+    lead = kept(f"{key}-lead", lambda: leading_input(model, data.training if data else None))
     pictured = pictured_inputs(model, lead)
     newest = [max((n for n, own in said.items() if not own.assumed), default=0) for said in pictured.values()]
-    return {
-        model.base.inputs[source].heading: statements_chart(
-            model, training, source, said, leads=source == lead, height=300
-        )
-        for source, said in pictured.items()
-    }, newest.index(max(newest))
+    names = [model.base.inputs[source].heading for source in pictured]
+    source = list(pictured)[pick_one("Along", names, key, newest.index(max(newest)))]
+
+    def draw() -> go.Figure:
+        training = data.training if data else None
+        return statements_chart(model, training, source, pictured[source], leads=source == lead, height=300)
+
+    chart(kept(f"{key}-{source}", draw), "statements")
 
 
 def show_audit(context: Context) -> None:
@@ -61,9 +62,7 @@ def show_audit(context: Context) -> None:
     stated = [at for at, own in enumerate(model.constraints) if isinstance(own, Statement)]
     picture, words = st.columns([6, 5], gap="medium") if stated else (st.container(), st.container())
     with picture:
-        pictures, first = _pictures(context.key, context)
-        shown = pick_one("Along", list(pictures), f"statements-along-{context.key}", first)
-        chart(list(pictures.values())[shown], "statements")
+        _picture(context)
     with words:
         slots = {at: _finding(context, at, f"**{order}.** ") for order, at in enumerate(stated, start=1)}
     if on_table := [at for at in range(len(findings)) if at not in stated]:
