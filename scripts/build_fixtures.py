@@ -31,6 +31,7 @@ from brb_core.workspace.store import Workspace
 
 FIXTURES = Path(__file__).resolve().parent.parent / "tests" / "fixtures"
 OUT = FIXTURES / "released" / f"{__version__}-schema-{SCHEMA_VERSION}"
+INTERFACE = FIXTURES / "interface" / __version__
 
 
 def public_names() -> str:
@@ -52,7 +53,7 @@ def public_names() -> str:
 
 
 def main() -> None:
-    if OUT.exists():
+    if OUT.exists() or INTERFACE.exists():
         sys.exit(f"The fixtures of {__version__} exist, and must not change. Raise the version first.")
     sample = SAMPLES["serf_west"]
     assert sample.recipe is not None
@@ -93,8 +94,8 @@ def main() -> None:
     (OUT / "expected.json").write_text(json.dumps(expected) + "\n", encoding="utf-8")
     for lock in OUT.glob("*.lock"):
         lock.unlink()
-    (interface := FIXTURES / "interface" / __version__).mkdir(exist_ok=True)
-    (interface / "names.txt").write_text(public_names(), encoding="utf-8")
+    INTERFACE.mkdir()
+    (INTERFACE / "names.txt").write_text(public_names(), encoding="utf-8")
 
 
 if __name__ == "__main__":

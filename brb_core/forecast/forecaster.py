@@ -203,7 +203,8 @@ class Forecaster:
             return finish(np.arange(len(predicted), dtype=np.int64), offsets)
         readings = np.concatenate([self._latest, actual])
         actual = np.where(frozen_rows(readings, model.capacity)[len(self._latest) :], np.nan, actual)
-        self._latest, timed = readings[-FROZEN_REPEATS:], isinstance(rows.index, pd.DatetimeIndex)
+        self._latest = readings[-FROZEN_REPEATS:]
+        timed = isinstance(rows.index, pd.DatetimeIndex)
         blocks = (self._rows + np.arange(len(day), dtype=np.int64)) // _BLOCK_ROWS
         if isinstance(rows.index, pd.DatetimeIndex):
             blocks = rows.index.as_unit("s").astype("int64").to_numpy() // _BLOCK_SECONDS
